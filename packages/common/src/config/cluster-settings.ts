@@ -1,0 +1,13 @@
+import { integer, optional, positiveDuration, setting, size, text } from './setting.js';
+
+/** Where an application runs, and how the master and workers behave. */
+export const CLUSTER_SETTINGS = {
+  'app.name': optional(text, "The application's name. By default, the entry file's."),
+  master: setting(text, 'local[*]', 'Where the application runs.'),
+  'cores.max': optional(integer(1), 'Executor cores for the whole application. By default, all that are free.'),
+  'executor.cores': optional(integer(1), 'Cores of one executor. By default, a worker runs one executor with all.'),
+  'executor.memory': setting(size, '1g', "Memory of one executor: its threads' heaps and its blocks."),
+  'driver.cores': setting(integer(1), '1', 'Cores that a cluster-mode driver takes.'),
+  'driver.memory': setting(size, '1g', "The driver's heap limit."),
+  'worker.timeout': setting(positiveDuration, '10s', 'Silence after which the master gives a worker up.'),
+};

@@ -1,0 +1,59 @@
+import { MillraceError } from './errors.js';
+
+/** Milliseconds, or text such as `'500ms'`, `'10s'`, `'5m'`, `'1h'` or `'7d'`. */
+export type Duration = number | string;
+
+const MS_PER_UNIT = new Map([
+  ['', 1],
+  ['ms', 1],
+  ['s', 1000],
+  ['m', 60_000],
+  ['min', 60_000],
+  ['h', 3_600_000],
+  ['d', 86_400_000],
+]);
+
+export const MIB = 1024 * 1024;
+const BYTES_PER_UNIT = new Map([
+  ['b', 1],
+  ...['k', 'm', 'g', 't'].flatMap((unit, index) =>
+    [unit, `${unit}b`, `${unit}ib`].map((name) => [name, 1024 ** (index + 1)] as const),
+  ),
+]);
+
+function parseQuantity(text: string, units: ReadonlyMap<string, number>): number | undefined {
+  const match = /^(\d{1,16}(?:\.\d{1,9})?) ?([a-z]{0,3})$/.exec(text.trim().toLowerCase());
+  const factor = match ? units.get(match[2] ?? '') : undefined;
+  return match && factor !== undefined ? Number(match[1]) * factor : undefined;
+}
+
+/** Reads a duration as whole milliseconds. `what` names the setting in the error. */
+export function parseDuration(value: Duration, what: string): number {
+  const ms = typeof value === 'number' ? value : parseQuantity(String(value), MS_PER_UNIT);
+  // Decimal fractions are inexact: 1.1 * 1000 is not 1100.
+  if (ms !== undefined && ms >= 0 && Number.isSafeInteger(Math.round(ms)) && Math.abs(ms - Math.round(ms)) < 1e-6) {
+    return Math.round(ms);
+  }
+  throw new MillraceError('BAD_DURATION', `${what} must be a duration in whole milliseconds, not '${value}'.`, {
+    hint: "Write a number of milliseconds, or text such as '500ms', '10s', '5m' or '1h'.",
+  });
+}
+
+/** Reads a size as bytes. The unit is required, since Spark's settings disagree on what a bare number means. */
+export function parseSize(value: string, what: string): number {
+  const bytes = value.trim() === '0' ? 0 : parseQuantity(value, BYTES_PER_UNIT);
+  if (bytes !== undefined && bytes <= Number.MAX_SAFE_INTEGER) return Math.round(bytes);
+  throw new MillraceError('BAD_SIZE', `${what} must be a size with a unit, not '${value}'.`, {
+    hint: "Write text such as '64k', '512m' or '2g'.",
+  });
+}
+
+export function formatDuration(ms: number): string {
+  const unit = ['d', 'h', 'm', 's'].find((name) => ms > 0 && ms % (MS_PER_UNIT.get(name) ?? 1) === 0) ?? 'ms';
+  return `${ms / (MS_PER_UNIT.get(unit) ?? 1)}${unit}`;
+}
+
+export function formatSize(bytes: number): string {
+  const power = Math.min(4, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
+  return `${Number((bytes / 1024 ** power).toFixed(1))} ${['bytes', 'KiB', 'MiB', 'GiB', 'TiB'][power]}`;
+}

@@ -1,0 +1,1 @@
+export { type Duration, MillraceError } from '@millrace/common';

@@ -1,0 +1,127 @@
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import type * as Grpc from '@grpc/grpc-js';
+import { CHANNEL_OPTIONS, fromStatus, grpc, wireMethod } from './grpc.js';
+import { streamLink } from './link.js';
+import type { CallOptions, Calls, ServiceDefinition } from './service.js';
+
+const UNARY_TIMEOUT_MS = 30_000;
+
+type Method = Grpc.MethodDefinition<unknown, unknown>;
+
+const deadline = (timeoutMs: number | undefined): Grpc.CallOptions =>
+  timeoutMs === undefined ? {} : { deadline: Date.now() + timeoutMs };
+
+/** Cancels `call` when the signal fires. Returns the function that stops watching. */
+function cancelOn(signal: AbortSignal | undefined, call: { cancel(): void }): () => void {
+  const cancel = (): void => call.cancel();
+  if (signal?.aborted) cancel();
+  signal?.addEventListener('abort', cancel);
+  return () => signal?.removeEventListener('abort', cancel);
+}
+
+/** A connection to one service at `host:port`. It connects on the first call. */
+export class RpcClient<S extends ServiceDefinition> {
+  readonly address: string;
+  readonly call: Calls<S>;
+  readonly #client: Grpc.Client;
+  readonly #openCalls = new Set<{ cancel(): void }>();
+
+  constructor(service: S, address: string) {
+    this.address = address;
+    this.#client = new (grpc().Client)(address, grpc().credentials.createInsecure(), CHANNEL_OPTIONS);
+    const calls = Object.entries(service.methods).map(([name, method]) => [
+      name,
+      this.#bind(wireMethod(service, method)),
+    ]);
+    this.call = Object.fromEntries(calls) as Calls<S>;
+  }
+
+  /** Cancels the calls that are still open, links included, and drops the connection. */
+  close(): void {
+    for (const call of this.#openCalls) call.cancel();
+    this.#client.close();
+  }
+
+  #bind(method: Method): unknown {
+    if (method.requestStream && method.responseStream) return () => this.#link(method);
+    if (method.responseStream)
+      return (request: unknown, options: CallOptions = {}) => this.#download(method, request, options);
+    if (method.requestStream) {
+      return (requests: AsyncIterable<unknown>, options: CallOptions = {}) => this.#upload(method, requests, options);
+    }
+    return (request: unknown, options: CallOptions = {}) => this.#unary(method, request, options);
+  }
+
+  #track(call: Grpc.ClientUnaryCall, signal?: AbortSignal): void {
+    const unwatch = cancelOn(signal, call);
+    this.#openCalls.add(call);
+    call.once('status', () => {
+      unwatch();
+      this.#openCalls.delete(call);
+    });
+  }
+
+  #unary({ path, requestSerialize, responseDeserialize }: Method, request: unknown, options: CallOptions) {
+    return new Promise((resolve, reject) => {
+      const limit = deadline(options.timeoutMs ?? UNARY_TIMEOUT_MS);
+      const call = this.#client.makeUnaryRequest(
+        path,
+        requestSerialize,
+        responseDeserialize,
+        request,
+        limit,
+        (error, reply) => (error ? reject(fromStatus(error, this.address)) : resolve(reply)),
+      );
+      this.#track(call, options.signal);
+    });
+  }
+
+  async *#download({ path, requestSerialize, responseDeserialize }: Method, request: unknown, options: CallOptions) {
+    const limit = deadline(options.timeoutMs);
+    const call = this.#client.makeServerStreamRequest(path, requestSerialize, responseDeserialize, request, limit);
+    this.#track(call, options.signal);
+    // A cancelled call reports an error after its reader has gone.
+    call.on('error', () => {});
+    try {
+      yield* call;
+    } catch (error) {
+      throw fromStatus(error, this.address);
+    } finally {
+      if (this.#openCalls.has(call)) call.cancel();
+    }
+  }
+
+  #upload(
+    { path, requestSerialize, responseDeserialize }: Method,
+    requests: AsyncIterable<unknown>,
+    options: CallOptions,
+  ) {
+    return new Promise((resolve, reject) => {
+      const source = Readable.from(requests, { highWaterMark: 1 });
+      const limit = deadline(options.timeoutMs);
+      const call = this.#client.makeClientStreamRequest(
+        path,
+        requestSerialize,
+        responseDeserialize,
+        limit,
+        (error, reply) => {
+          if (error) reject(fromStatus(error, this.address));
+          else resolve(reply);
+          source.destroy();
+        },
+      );
+      this.#track(call, options.signal);
+      pipeline(source, call).catch((error: unknown) => {
+        reject(error);
+        call.cancel();
+      });
+    });
+  }
+
+  #link({ path, requestSerialize, responseDeserialize }: Method) {
+    const call = this.#client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize);
+    this.#track(call);
+    return streamLink(call, (error) => fromStatus(error, this.address));
+  }
+}

@@ -1,0 +1,5 @@
+export * from './client.js';
+export { MAX_MESSAGE_BYTES } from './grpc.js';
+export { localLinkPair } from './link.js';
+export * from './server.js';
+export type * from './service.js';

@@ -1,0 +1,2 @@
+export * from './closure/index.js';
+export * from './records/index.js';
