@@ -1,0 +1,241 @@
+import { constants, type Stats } from 'node:fs';
+import { type FileHandle, link, open, readdir, rename, rm, stat, unlink } from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
+import { errorCode, MillraceError } from '@millrace/common';
+import { inFolder, release, SYNC_ON_WRITE, syncFolder, writeDurably, writeFully } from './durable-files.js';
+import { openLocalAppender } from './local-appender.js';
+import { isAbsent, storeError } from './local-errors.js';
+import type { Appender, ByteRange, Entry, Store } from './store.js';
+
+const STREAM_CHUNK_BYTES = 512 * 1024;
+/** Node refuses a read of 2 GiB or more in one call. */
+const MAX_READ_BYTES = 2 ** 30;
+const NEW_FILE = constants.O_WRONLY | constants.O_CREAT | constants.O_EXCL;
+const DRAFT_NAME = /^\.millrace-[\da-z]+\.tmp$/;
+
+/** A store on a local or mounted file system. A file is written as a hidden draft, flushed, and then given its name. */
+export class LocalStore implements Store {
+  readonly location: string;
+
+  constructor(absolutePath: string) {
+    this.location = absolutePath;
+  }
+
+  locate(path: string): string {
+    if (/(^|[/\\])\.\.($|[/\\])/.test(path)) {
+      throw new MillraceError('BAD_LOCATION', `The path '${path}' must stay inside ${this.location}.`, {
+        hint: "Leave '..' out of it.",
+      });
+    }
+    return join(this.location, path);
+  }
+
+  child(path: string): Store {
+    return new LocalStore(this.locate(path));
+  }
+
+  read(path: string, range?: ByteRange): Promise<Uint8Array> {
+    return this.#attempt('read', path, async (target) => {
+      const file = await open(target, 'r');
+      try {
+        const { size } = await file.stat();
+        return await readRange(file, range?.start ?? 0, Math.min(size, range?.end ?? size));
+      } finally {
+        release(file);
+      }
+    });
+  }
+
+  async *stream(path: string, range?: ByteRange): AsyncIterable<Uint8Array> {
+    const file = await this.#attempt('read', path, (target) => open(target, 'r'));
+    try {
+      const end = Math.min((await file.stat()).size, range?.end ?? Number.POSITIVE_INFINITY);
+      const readFrom = (start: number) => {
+        const chunk = readRange(file, start, Math.min(end, start + STREAM_CHUNK_BYTES));
+        // The caller may stop, or be busy, when a read ahead fails.
+        chunk.catch(() => {});
+        return chunk;
+      };
+      let position = range?.start ?? 0;
+      for (let chunk = await readFrom(position); chunk.length > 0; ) {
+        position += chunk.length;
+        const next = readFrom(position);
+        yield chunk;
+        chunk = await next;
+      }
+    } catch (error) {
+      throw storeError(`read ${this.locate(path)}`, error);
+    } finally {
+      release(file);
+    }
+  }
+
+  stat(path: string): Promise<Entry | undefined> {
+    return this.#attempt('look at', path, async (target) => {
+      try {
+        return toEntry(basename(target), await stat(target));
+      } catch (error) {
+        if (isAbsent(error)) return undefined;
+        throw error;
+      }
+    });
+  }
+
+  list(dir: string): Promise<Entry[]> {
+    return this.#attempt('list', dir, async (folder) => {
+      const found = await readdir(folder, { withFileTypes: true }).catch(emptyIfMissing);
+      const entries = await Promise.all(
+        found
+          .filter(({ name }) => !DRAFT_NAME.test(name))
+          .map(async (item) => {
+            const entry = await this.stat(`${dir}/${item.name}`);
+            return entry && item.isSymbolicLink() ? { ...entry, isLink: true as const } : entry;
+          }),
+      );
+      return entries.filter((entry) => entry !== undefined).sort((a, b) => (a.name < b.name ? -1 : 1));
+    });
+  }
+
+  names(dir: string): Promise<string[]> {
+    return this.#attempt('list', dir, async (folder) => {
+      const names = await readdir(folder).catch(emptyIfMissing);
+      return names.filter((name) => !DRAFT_NAME.test(name)).sort();
+    });
+  }
+
+  async write(path: string, data: Uint8Array | AsyncIterable<Uint8Array>): Promise<void> {
+    const draft = await this.#draft(path, data);
+    await this.#attempt('write', path, async (target) => {
+      try {
+        await rename(draft, target);
+      } catch (error) {
+        await discard(draft);
+        throw error;
+      }
+      await syncFolder(dirname(target));
+    });
+  }
+
+  async create(path: string, bytes: Uint8Array): Promise<boolean> {
+    const draft = await this.#draft(path, bytes);
+    return this.#attempt('create', path, async (target) => {
+      let created: boolean;
+      try {
+        created = await linkIfAbsent(draft, target);
+      } finally {
+        await discard(draft);
+      }
+      // The loser syncs too: it will act on the winner's file, and the winner may die before its own sync.
+      await syncFolder(dirname(target));
+      return created;
+    });
+  }
+
+  async rename(from: string, to: string): Promise<void> {
+    const source = this.locate(from);
+    await this.#attempt(`rename ${source} to`, to, async (target) => {
+      await inFolder(dirname(target), () => rename(source, target));
+      await Promise.all([...new Set([dirname(target), dirname(source)])].map(syncFolder));
+    });
+  }
+
+  remove(path: string): Promise<void> {
+    return this.#attempt('remove', path, async (target) => {
+      try {
+        await unlink(target);
+      } catch (error) {
+        if (!isAbsent(error)) await rm(target, { recursive: true, force: true });
+      }
+    });
+  }
+
+  openAppender(path: string): Promise<Appender> {
+    return this.#attempt('append to', path, openLocalAppender);
+  }
+
+  removeUnfinished(dir: string, beforeMs: number): Promise<void> {
+    return this.#attempt('clean', dir, async (folder) => {
+      for (const name of await readdir(folder).catch(emptyIfMissing)) {
+        const draft = DRAFT_NAME.test(name) ? await this.stat(`${dir}/${name}`) : undefined;
+        if (draft && draft.modifiedMs < beforeMs) await this.remove(`${dir}/${name}`);
+      }
+    });
+  }
+
+  /** Writes a durable draft beside a path. An error that the data's own iterator throws passes through unchanged. */
+  async #draft(path: string, data: Uint8Array | AsyncIterable<Uint8Array>): Promise<string> {
+    const step = <T>(call: () => Promise<T>) => this.#attempt('write', path, call);
+    const folder = dirname(this.locate(path));
+    // The exclusive open is what keeps drafts apart, so a weak random name will do, and spares loading node:crypto.
+    const draft = join(folder, `.millrace-${Math.floor(Math.random() * 2 ** 53).toString(36)}.tmp`);
+    const isWhole = ArrayBuffer.isView(data);
+    const file = await step(() => inFolder(folder, () => open(draft, NEW_FILE | (isWhole ? SYNC_ON_WRITE : 0))));
+    try {
+      if (isWhole && data.length > 0) {
+        await step(() => writeDurably(file, [data]));
+      } else {
+        if (!isWhole) for await (const part of data) await step(() => writeFully(file, [part]));
+        await step(() => file.datasync());
+      }
+      // Some mounts upload a file only when it is closed, and report a failure only then.
+      await step(() => file.close());
+      return draft;
+    } catch (error) {
+      release(file);
+      await discard(draft);
+      throw error;
+    }
+  }
+
+  async #attempt<T>(verb: string, path: string, call: (target: string) => Promise<T>): Promise<T> {
+    const target = this.locate(path);
+    try {
+      return await call(target);
+    } catch (error) {
+      throw storeError(`${verb} ${target}`, error);
+    }
+  }
+}
+
+/** Reads into a buffer outside Node's shared pool, so that the caller can transfer it to another thread. */
+async function readRange(file: FileHandle, start: number, end: number): Promise<Uint8Array> {
+  const buffer = Buffer.allocUnsafeSlow(Math.max(0, end - start));
+  for (let filled = 0; filled < buffer.length; ) {
+    const length = Math.min(MAX_READ_BYTES, buffer.length - filled);
+    const { bytesRead } = await file.read(buffer, filled, length, start + filled);
+    if (bytesRead === 0) return buffer.fill(0, filled).subarray(0, filled);
+    filled += bytesRead;
+  }
+  return buffer;
+}
+
+/** A hard link is the one call that gives a whole file its name and fails if the name is taken. */
+async function linkIfAbsent(draft: string, target: string): Promise<boolean> {
+  try {
+    await link(draft, target);
+    return true;
+  } catch (error) {
+    const code = errorCode(error);
+    // NFS sends a request again when the answer is lost, and then reports the link that it has just made as taken.
+    if (code === 'EEXIST') return (await stat(draft)).nlink > 1;
+    if (code !== 'EPERM' && code !== 'ENOTSUP' && code !== 'ENOSYS') throw error;
+    throw new MillraceError('STORE_FAILED', `Cannot create ${target}: its file system refuses hard links (${code}).`, {
+      hint: 'Use a file system that has them, such as ext4, XFS, APFS or NFS.',
+      cause: error,
+    });
+  }
+}
+
+function discard(draft: string): Promise<void> {
+  return unlink(draft).catch(() => {});
+}
+
+function emptyIfMissing(error: unknown): never[] {
+  if (errorCode(error) === 'ENOENT') return [];
+  throw error;
+}
+
+function toEntry(name: string, stats: Stats): Entry {
+  const kind = stats.isFile() ? 'file' : stats.isDirectory() ? 'directory' : 'other';
+  return { name, kind, size: kind === 'file' ? stats.size : 0, modifiedMs: stats.mtimeMs };
+}
