@@ -4,6 +4,7 @@ import type * as Grpc from '@grpc/grpc-js';
 import { CHANNEL_OPTIONS, fromStatus, grpc, wireMethod } from './grpc.js';
 import { streamLink } from './link.js';
 import type { CallOptions, Calls, ServiceDefinition } from './service.js';
+import { Sockets, trackingCredentials } from './sockets.js';
 
 const UNARY_TIMEOUT_MS = 30_000;
 
@@ -25,11 +26,12 @@ export class RpcClient<S extends ServiceDefinition> {
   readonly address: string;
   readonly call: Calls<S>;
   readonly #client: Grpc.Client;
+  readonly #sockets = new Sockets();
   readonly #openCalls = new Set<{ cancel(): void }>();
 
   constructor(service: S, address: string) {
     this.address = address;
-    this.#client = new (grpc().Client)(address, grpc().credentials.createInsecure(), CHANNEL_OPTIONS);
+    this.#client = new (grpc().Client)(address, trackingCredentials(this.#sockets), CHANNEL_OPTIONS);
     const calls = Object.entries(service.methods).map(([name, method]) => [
       name,
       this.#bind(wireMethod(service, method)),
@@ -41,6 +43,17 @@ export class RpcClient<S extends ServiceDefinition> {
   close(): void {
     for (const call of this.#openCalls) call.cancel();
     this.#client.close();
+    // A frozen peer never answers the goodbye.
+    this.unref();
+  }
+
+  /** Lets the process exit although calls are open. */
+  unref(): void {
+    this.#sockets.holdProcess(false);
+  }
+
+  ref(): void {
+    this.#sockets.holdProcess(true);
   }
 
   #bind(method: Method): unknown {

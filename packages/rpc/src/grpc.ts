@@ -30,7 +30,11 @@ let loaded: typeof Grpc | undefined;
 
 /** Loaded on first use: local mode and task threads never pay for it. */
 export function grpc(): typeof Grpc {
-  loaded ??= createRequire(import.meta.url)('@grpc/grpc-js') as typeof Grpc;
+  if (!loaded) {
+    loaded = createRequire(import.meta.url)('@grpc/grpc-js') as typeof Grpc;
+    // Failures are reported through calls; the library would print them a second time.
+    loaded.setLogVerbosity(loaded.logVerbosity.NONE);
+  }
   return loaded;
 }
 
@@ -69,9 +73,12 @@ export function fromStatus(error: unknown, address: string): Error {
   const { metadata, details } = error as Partial<Grpc.ServiceError>;
   const [trailer] = metadata?.get(ERROR_TRAILER) ?? [];
   if (trailer instanceof Buffer) return fromErrorInfo(ErrorInfo.decode(trailer));
-  const reason = details ?? errorMessage(error);
-  const brief = reason.includes('ECONNREFUSED')
-    ? 'the connection was refused'
-    : reason.replace(/\.? Resolution note.*/s, '');
-  return new MillraceError('UNREACHABLE', `Cannot reach ${address}: ${brief}.`);
+  return new MillraceError('UNREACHABLE', `Cannot reach ${address}: ${plainly(details || errorMessage(error))}.`);
+}
+
+function plainly(reason: string): string {
+  if (reason.includes('ECONNREFUSED')) return 'the connection was refused';
+  if (reason.startsWith('Deadline exceeded')) return 'it did not answer in time';
+  if (/^(Connection dropped|Call cancelled|read ECONNRESET|write EPIPE)/.test(reason)) return 'the connection was lost';
+  return reason.replace(/\.? Resolution note.*/s, '');
 }

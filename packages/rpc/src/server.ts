@@ -1,13 +1,17 @@
+import { once } from 'node:events';
+import { type AddressInfo, createServer, isIPv4 } from 'node:net';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import type * as Grpc from '@grpc/grpc-js';
-import { MillraceError } from '@millrace/common';
+import { errorCode, errorMessage, MillraceError } from '@millrace/common';
 import { CHANNEL_OPTIONS, fromStatus, grpc, toStatus, wireMethod } from './grpc.js';
 import { streamLink } from './link.js';
 import type { Handlers, MethodDefinition, ServiceDefinition } from './service.js';
+import { Sockets } from './sockets.js';
 
 /** How long `close` lets calls finish before it cuts them. */
 const CLOSE_GRACE_MS = 250;
+const KEEP_ALIVE_AFTER_MS = 10_000;
 
 type Handler = (input: unknown, cancelled?: AbortSignal) => unknown;
 
@@ -37,10 +41,12 @@ async function serveDownload(handler: Handler, call: Grpc.ServerWritableStream<u
   }
 }
 
-/** A cancelled upload must not look like one that ended. */
 async function* uploaded(call: Grpc.ServerReadableStream<unknown, unknown>): AsyncIterable<unknown> {
-  yield* call.iterator({ destroyOnReturn: false });
-  if (call.cancelled) throw new MillraceError('UNREACHABLE', 'The upload was cut off.');
+  try {
+    yield* call.iterator({ destroyOnReturn: false });
+  } catch (cause) {
+    throw new MillraceError('UNREACHABLE', 'The upload was cut off.', { cause });
+  }
 }
 
 function adapt(method: MethodDefinition, handler: Handler): Grpc.UntypedHandleCall {
@@ -59,15 +65,24 @@ function adapt(method: MethodDefinition, handler: Handler): Grpc.UntypedHandleCa
     answer(() => handler(call.request), reply);
 }
 
+function listenError(error: unknown, host: string, port: number): MillraceError {
+  return errorCode(error) === 'EADDRINUSE'
+    ? new MillraceError('PORT_TAKEN', `Port ${port} on ${host} is already in use.`, {
+        hint: 'Stop the process that holds it, or choose another port (0 picks a free one).',
+      })
+    : new MillraceError('CANNOT_LISTEN', `Cannot listen on ${formatAddress(host, port)}: ${errorMessage(error)}`);
+}
+
+function isLoopback(host: string): boolean {
+  return host === 'localhost' || host === '::1' || (isIPv4(host) && host.startsWith('127.'));
+}
+
 /** Serves services of `proto/` on one port. */
 export class RpcServer {
-  readonly #server: Grpc.Server;
-
-  constructor() {
-    // Failures are reported through calls; the library would print them a second time.
-    grpc().setLogVerbosity(grpc().logVerbosity.NONE);
-    this.#server = new (grpc().Server)(CHANNEL_OPTIONS);
-  }
+  readonly #server = new (grpc().Server)(CHANNEL_OPTIONS);
+  readonly #sockets = new Sockets();
+  // TCP keep-alive finds a peer whose machine has vanished. Unlike a ping, it is answered for a busy process too.
+  readonly #listener = createServer({ noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEP_ALIVE_AFTER_MS });
 
   serve<S extends ServiceDefinition>(service: S, handlers: Handlers<S>): this {
     for (const [name, method] of Object.entries(service.methods)) {
@@ -78,33 +93,49 @@ export class RpcServer {
   }
 
   /** Port 0 picks a free port. Resolves to the `host:port` that it listens on. */
-  listen(host: string, port: number): Promise<string> {
-    const address = formatAddress(host, port);
-    return new Promise((resolve, reject) => {
-      this.#server.bindAsync(address, grpc().ServerCredentials.createInsecure(), (error, boundPort) => {
-        if (!error) return resolve(formatAddress(host, boundPort));
-        this.#server.forceShutdown();
-        reject(
-          error.message.includes('EADDRINUSE')
-            ? new MillraceError('PORT_TAKEN', `Port ${port} on ${host} is already in use.`, {
-                hint: 'Stop the process that holds it, or choose another port (0 picks a free one).',
-              })
-            : new MillraceError('CANNOT_LISTEN', `Cannot listen on ${address}: ${error.message}`),
-        );
+  async listen(host: string, port: number): Promise<string> {
+    if (!isLoopback(host)) {
+      throw new MillraceError('NOT_LOOPBACK', `Refusing to listen on '${host}', which is not a loopback address.`, {
+        hint: 'Millrace runs code for whoever can reach it, and its links are not authenticated. Use 127.0.0.1.',
       });
+    }
+    const injector = this.#server.createConnectionInjector(grpc().ServerCredentials.createInsecure());
+    this.#listener.on('connection', (socket) => {
+      this.#sockets.add(socket);
+      injector.injectConnection(socket);
     });
+    try {
+      await once(this.#listener.listen(port, host), 'listening');
+    } catch (error) {
+      throw listenError(error, host, port);
+    }
+    // Failing to accept one connection (EMFILE) must not end the others.
+    this.#listener.on('error', () => {});
+    return formatAddress(host, (this.#listener.address() as AddressInfo).port);
+  }
+
+  /** Lets the process exit although the port and its connections are open. */
+  unref(): void {
+    this.#listener.unref();
+    this.#sockets.holdProcess(false);
+  }
+
+  ref(): void {
+    this.#listener.ref();
+    this.#sockets.holdProcess(true);
   }
 
   close(): Promise<void> {
+    this.#listener.close();
     return new Promise((resolve) => {
-      const cut = setTimeout(() => {
-        this.#server.forceShutdown();
-        resolve();
-      }, CLOSE_GRACE_MS);
-      this.#server.tryShutdown(() => {
+      const finish = (): void => {
         clearTimeout(cut);
+        this.#server.forceShutdown();
+        this.#sockets.destroy();
         resolve();
-      });
+      };
+      const cut = setTimeout(finish, CLOSE_GRACE_MS);
+      this.#server.tryShutdown(finish);
     });
   }
 }

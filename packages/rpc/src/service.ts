@@ -45,7 +45,11 @@ type ByKind<M extends MethodDefinition, Unary, Download, Upload, Both> = M['requ
     ? Download
     : Unary;
 
-/** What a server implements. An error that a handler throws reaches the caller with its code and hint. */
+/**
+ * What a server implements. An error that a handler throws reaches the caller with its code and hint. An upload that
+ * its sender abandons can look like one that ended, since Node ends a stream before it resets it: so an upload must
+ * declare its own size or hash, and its handler must check that.
+ */
 export type Handlers<S extends ServiceDefinition> = {
   [Name in keyof S['methods']]: S['methods'][Name] extends infer M extends MethodDefinition
     ? ByKind<
