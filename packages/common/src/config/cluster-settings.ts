@@ -5,9 +5,11 @@ export const CLUSTER_SETTINGS = {
   'app.name': optional(text, "The application's name. By default, the entry file's."),
   master: setting(text, 'local[*]', 'Where the application runs.'),
   'cores.max': optional(integer(1), 'Executor cores for the whole application. By default, all that are free.'),
-  'executor.cores': optional(integer(1), 'Cores of one executor. By default, a worker runs one executor with all.'),
+  'executor.cores': optional(integer(1), 'Cores of one executor. By default, all that its worker grants at once.'),
   'executor.memory': setting(size, '1g', "Memory of one executor: its threads' heaps and its blocks."),
   'driver.cores': setting(integer(1), '1', 'Cores that a cluster-mode driver takes.'),
   'driver.memory': setting(size, '1g', "The driver's heap limit."),
   'worker.timeout': setting(positiveDuration, '10s', 'Silence after which the master gives a worker up.'),
+  'deploy.maxExecutorRetries': setting(integer(0), '10', 'Replacements in a row for executors that die at start.'),
+  'deploy.maxUploadSize': setting(size, '1g', 'The largest bundle or file that the master takes.'),
 };

@@ -1,0 +1,27 @@
+import { errorCode, errorMessage, formatClusterUrl, MillraceError } from '@millrace/common';
+import { MasterDefinition } from '@millrace/common/generated/cluster';
+import { RpcClient } from '@millrace/rpc';
+
+const ANSWER_TIMEOUT_MS = 4000;
+
+export type MasterClient = RpcClient<MasterDefinition>;
+
+/** A client of the first master that answers. */
+export async function connectToMaster(addresses: readonly string[]): Promise<MasterClient> {
+  const problems: string[] = [];
+  for (const address of addresses) {
+    const client = new RpcClient(MasterDefinition, address);
+    try {
+      await client.call.findMissing({ artifacts: [] }, { timeoutMs: ANSWER_TIMEOUT_MS });
+      return client;
+    } catch (error) {
+      client.close();
+      if (errorCode(error) !== 'UNREACHABLE') throw error;
+      problems.push(errorMessage(error));
+    }
+  }
+  const message = `No master answers at ${formatClusterUrl(addresses)}. ${problems.join(' ')}`;
+  throw new MillraceError('MASTER_UNREACHABLE', message, {
+    hint: "Check the URL against the one that 'millrace master' printed, or start a master.",
+  });
+}

@@ -1,0 +1,45 @@
+// What the master refuses to take on. Each check gives the error, or nothing.
+import { MillraceError } from '@millrace/common';
+import type { ApplicationSpec, DriverSpec, WorkerSpec } from '@millrace/common/generated/cluster';
+import type { ClusterState } from './state.js';
+
+function checkVersion(who: string, theirs: string, ours: string): MillraceError | undefined {
+  if (theirs === ours) return undefined;
+  return new MillraceError('VERSION_MISMATCH', `${who} runs Millrace ${theirs}, and the cluster runs ${ours}.`, {
+    hint: `Drivers and executors must run the same engine. Install millrace@${ours}, or upgrade the whole cluster.`,
+  });
+}
+
+function checkSize(who: string, cores: number, memoryBytes: number): MillraceError | undefined {
+  if (cores >= 1 && memoryBytes >= 1) return undefined;
+  return new MillraceError('BAD_RESOURCES', `${who} needs at least one core and some memory.`);
+}
+
+export function refuseWorker(spec: WorkerSpec, version: string): MillraceError | undefined {
+  return checkVersion('This worker', spec.version, version) ?? checkSize('A worker', spec.cores, spec.memoryBytes);
+}
+
+export function refuseDriver(spec: DriverSpec, version: string): MillraceError | undefined {
+  return checkVersion('This command', spec.version, version) ?? checkSize('A driver', spec.cores, spec.memoryBytes);
+}
+
+export function refuseApplication(
+  spec: ApplicationSpec,
+  version: string,
+  state: ClusterState,
+): MillraceError | undefined {
+  const { driverId, executorCores = 1, maxCores } = spec;
+  if (driverId !== undefined && state.drivers.get(driverId)?.process?.ended) {
+    return new MillraceError('DRIVER_ENDED', `The master has given driver ${driverId} up.`);
+  }
+  if (maxCores !== undefined && maxCores < executorCores) {
+    const message = `An executor takes ${executorCores} cores, and the application may use only ${maxCores}.`;
+    return new MillraceError('BAD_RESOURCES', message, {
+      hint: 'Lower --executor-cores, or raise --total-executor-cores.',
+    });
+  }
+  return (
+    checkVersion('This driver', spec.version, version) ??
+    checkSize('An executor', executorCores, spec.executorMemoryBytes)
+  );
+}

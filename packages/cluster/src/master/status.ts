@@ -1,0 +1,128 @@
+// Answers questions about the master's state.
+import { MillraceError } from '@millrace/common';
+import type {
+  ApplicationStatus,
+  ClusterStatus,
+  DriverStatus,
+  ExecutorStatus,
+  LogRequest,
+  WorkerStatus,
+} from '@millrace/common/generated/cluster';
+import { freeOn, grantedCores, offersOf, whyNoRoom } from './placement.js';
+import type {
+  ApplicationRecord,
+  ClusterState,
+  DriverRecord,
+  ExecutorRecord,
+  ProcessRecord,
+  WorkerRecord,
+} from './state.js';
+
+function workerStatus(worker: WorkerRecord): WorkerStatus {
+  const { id, address, pid, cores, memoryBytes } = worker.spec;
+  const reason = worker.lostBecause;
+  const free = reason ? { cores: 0, memoryBytes: 0 } : freeOn(worker);
+  const state = reason ? 'LOST' : 'ALIVE';
+  return {
+    id,
+    state,
+    address,
+    pid,
+    cores,
+    freeCores: free.cores,
+    memoryBytes,
+    freeMemoryBytes: free.memoryBytes,
+    reason,
+  };
+}
+
+export function driverStatus(state: ClusterState, driver: DriverRecord): DriverStatus {
+  const { id, spec, process, ended, submittedAt } = driver;
+  return {
+    id,
+    name: spec.name,
+    state: ended?.state ?? (process?.started ? 'RUNNING' : 'WAITING'),
+    reason: ended?.reason ?? (process ? undefined : whyNoRoom(offersOf(state), spec, 'the driver')),
+    workerId: process?.workerId,
+    pid: process?.started?.pid,
+    cores: spec.cores,
+    memoryBytes: spec.memoryBytes,
+    submittedAt,
+    endedAt: ended?.at,
+    exitCode: ended?.exitCode,
+    error: ended?.error,
+  };
+}
+
+function executorStatus({ role, started, ended, workerId, cores, memoryBytes }: ExecutorRecord): ExecutorStatus {
+  const state = ended?.state ?? (started ? 'RUNNING' : 'WAITING');
+  return { id: role.executorId, state, reason: ended?.reason, workerId, pid: started?.pid, cores, memoryBytes };
+}
+
+function applicationStatus(app: ApplicationRecord): ApplicationStatus {
+  const { id, spec, ended, submittedAt } = app;
+  const cores = grantedCores(app);
+  return {
+    id,
+    name: spec.name,
+    state: ended?.state ?? (cores > 0 ? 'RUNNING' : 'WAITING'),
+    reason: ended?.reason ?? app.grant?.shortfall,
+    driverId: spec.driverId,
+    driverPid: spec.driverPid,
+    cores,
+    submittedAt,
+    endedAt: ended?.at,
+    executors: [...app.executors.values()].map(executorStatus),
+  };
+}
+
+export function unknownId(id: string): MillraceError {
+  return new MillraceError('UNKNOWN_ID', `The master knows no driver or application '${id}'.`, {
+    hint: "'millrace status' lists them.",
+  });
+}
+
+export interface Job {
+  readonly driver: DriverRecord | undefined;
+  readonly applications: readonly ApplicationRecord[];
+}
+
+/** A driver with its applications, or an application with its driver. */
+export function findJob(state: ClusterState, id: string): Job {
+  const app = state.applications.get(id);
+  if (app) return { driver: state.drivers.get(app.spec.driverId ?? ''), applications: [app] };
+  const driver = state.drivers.get(id);
+  if (!driver) throw unknownId(id);
+  return { driver, applications: [...state.applications.values()].filter(({ spec }) => spec.driverId === id) };
+}
+
+export function clusterStatus(state: ClusterState, id: string | undefined): ClusterStatus {
+  if (id === undefined) {
+    return {
+      workers: [...state.workers.values()].map(workerStatus),
+      drivers: [...state.drivers.values()].map((driver) => driverStatus(state, driver)),
+      applications: [...state.applications.values()].map(applicationStatus),
+    };
+  }
+  const worker = state.workers.get(id);
+  if (worker) return { workers: [workerStatus(worker)], drivers: [], applications: [] };
+  const { driver, applications } = findJob(state, id);
+  const drivers = driver ? [driverStatus(state, driver)] : [];
+  return { workers: [], drivers, applications: applications.map(applicationStatus) };
+}
+
+/** The process whose log is asked for, or nothing for a driver that has not been placed. */
+export function logOwner({ driver, applications }: Job, { id, executorId }: LogRequest): ProcessRecord | undefined {
+  if (driver && executorId === undefined) return driver.process;
+  const executors = applications.at(-1)?.executors ?? new Map<string, ExecutorRecord>();
+  const executor = executors.get(executorId ?? '');
+  if (executor) return executor;
+  const problem =
+    executorId === undefined
+      ? `The driver of ${id} runs in client mode, so its output goes to whoever submitted it.`
+      : `${id} has no executor '${executorId}'.`;
+  const known = [...executors.keys()].join(', ');
+  throw new MillraceError('NO_SUCH_LOG', problem, {
+    hint: known ? `For an executor's log, give --executor with one of: ${known}.` : undefined,
+  });
+}

@@ -1,0 +1,75 @@
+// A parent's side of the tie that child.ts describes.
+import { type IOType, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import type { Socket } from 'node:net';
+import { fileURLToPath } from 'node:url';
+import { MIB } from '@millrace/common';
+import { ErrorInfo } from '@millrace/common/generated/common';
+import { CONTROL_FD, LIFELINE_FD } from './child.js';
+
+const MAX_REPORT_CHARS = MIB;
+/** These would override the limits that the launch sets, for every thread. */
+const HEAP_FLAGS = /--max[-_](?:old[-_]space|semi[-_]space|heap)[-_]size(?:[-_]percentage)?[= ]\d+/g;
+
+export interface SpawnOptions {
+  readonly role: 'driver' | 'executor';
+  readonly launch: unknown;
+  /** The main thread's limit. An executor has none, since it sets its own threads' limits. */
+  readonly heapBytes?: number | undefined;
+  readonly cwd?: string | undefined;
+  readonly stdio: readonly [IOType, IOType | number, IOType | number];
+}
+
+export interface Exit {
+  readonly code: number | undefined;
+  readonly signal: NodeJS.Signals | undefined;
+  /** What the process passed to `reportFailure`. */
+  readonly error: ErrorInfo | undefined;
+}
+
+/** It does not keep this process alive until `ref` is called. */
+export interface Child {
+  readonly pid: number;
+  readonly exited: Promise<Exit>;
+  kill(signal: NodeJS.Signals): void;
+  ref(): void;
+}
+
+export async function spawnChild({ role, launch, heapBytes, cwd, stdio }: SpawnOptions): Promise<Child> {
+  const flags = heapBytes === undefined ? [] : [`--max-old-space-size=${Math.ceil(heapBytes / MIB)}`];
+  const entry = fileURLToPath(new URL(`./${role}-process.js`, import.meta.url));
+  const env = { ...process.env, NODE_OPTIONS: process.env.NODE_OPTIONS?.replace(HEAP_FLAGS, '') };
+  const child = spawn(process.execPath, [...flags, entry], { cwd, env, stdio: [...stdio, 'pipe', 'pipe'] });
+  await once(child, 'spawn');
+
+  const control = child.stdio[CONTROL_FD] as Socket;
+  const handles = [child, control, child.stdio[LIFELINE_FD] as Socket];
+  // A child that dies before it has read its launch resets the pipe. Its exit tells the story.
+  for (const handle of handles) handle.on('error', () => {}).unref();
+  let report = '';
+  control.setEncoding('utf8').on('data', (text: string) => {
+    if (report.length < MAX_REPORT_CHARS) report += text;
+  });
+  control.end(JSON.stringify(launch));
+  return {
+    pid: child.pid as number,
+    exited: new Promise((resolve) => {
+      child.once('close', (code, signal) => {
+        resolve({ code: code ?? undefined, signal: signal ?? undefined, error: parseReport(report) });
+      });
+    }),
+    kill: (signal) => child.kill(signal),
+    ref() {
+      for (const handle of handles) handle.ref();
+    },
+  };
+}
+
+function parseReport(report: string): ErrorInfo | undefined {
+  try {
+    // The round trip proves the shape, so that a mangled report cannot break the link that carries it on.
+    return ErrorInfo.decode(ErrorInfo.encode(JSON.parse(report)).finish());
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,168 @@
+import { mkdir } from 'node:fs/promises';
+import {
+  backoffMs,
+  deferred,
+  errorMessage,
+  formatClusterUrl,
+  fromErrorInfo,
+  type Logger,
+  MillraceError,
+  systemClock,
+  unreachable,
+  VERSION,
+} from '@millrace/common';
+import { type FromWorker, MasterDefinition, type ToWorker, WorkerDefinition } from '@millrace/common/generated/cluster';
+import { type Link, RpcClient, RpcServer } from '@millrace/rpc';
+import { timestamp } from '../ids.js';
+import { readLogs } from './logs.js';
+import { Processes } from './processes.js';
+import { WorkDir } from './work-dir.js';
+
+const REGISTER_TIMEOUT_MS = 10_000;
+const FIRST_RETRY_MS = 50;
+const MAX_RETRY_MS = 500;
+
+export interface WorkerOptions {
+  /** Each is `host:port`. They are tried in turn, for as long as it takes. */
+  readonly masters: readonly string[];
+  readonly host: string;
+  readonly port: number;
+  readonly cores: number;
+  readonly memoryBytes: number;
+  /** An absolute path. */
+  readonly workDir: string;
+  /** The worker is a guest in a driver: it never keeps the process alive, and its children share its output. */
+  readonly embedded: boolean;
+  readonly log: Logger;
+}
+
+/** One attempt to belong to a master. */
+interface Session {
+  readonly client: RpcClient<MasterDefinition>;
+  readonly link: Link<FromWorker, ToWorker>;
+  /** The deadline of the registration, then the heartbeat. */
+  timer: NodeJS.Timeout;
+}
+
+/** Starts and stops processes for the master. It runs no user code. */
+export class Worker {
+  readonly id: string;
+  readonly address: string;
+  readonly #options: WorkerOptions;
+  readonly #server: RpcServer;
+  readonly #processes: Processes;
+  readonly #registered = deferred();
+  readonly #refused = deferred<never>();
+  #session: Session | undefined;
+  #retry: NodeJS.Timeout | undefined;
+  #failures = 0;
+
+  static async start(options: WorkerOptions): Promise<Worker> {
+    await mkdir(options.workDir, { recursive: true }).catch((error: unknown) => {
+      throw new MillraceError('BAD_WORK_DIR', `Cannot use ${options.workDir} as a work folder: ${errorMessage(error)}`);
+    });
+    const server = new RpcServer();
+    return new Worker(options, server, await server.listen(options.host, options.port));
+  }
+
+  private constructor(options: WorkerOptions, server: RpcServer, address: string) {
+    this.id = `worker-${timestamp(systemClock.now())}-${address.replace(/[^\w.]+/g, '-')}`;
+    this.address = address;
+    this.#options = options;
+    this.#server = server;
+    const workDir = new WorkDir(options.workDir);
+    this.#processes = new Processes({
+      workerId: this.id,
+      host: options.host,
+      masterUrl: formatClusterUrl(options.masters),
+      workDir,
+      shareOutput: options.embedded,
+      log: options.log,
+      report: (message) => this.#session?.link.send({ message }),
+    });
+    server.serve(WorkerDefinition, {
+      readLog: ({ processId, follow }, cancelled) =>
+        readLogs(workDir.folderOf(processId), () => follow && this.#processes.has(processId), cancelled),
+    });
+    if (options.embedded) server.unref();
+    this.#connect();
+  }
+
+  /** Resolves when a master first accepts this worker. */
+  get registered(): Promise<void> {
+    return this.#registered.promise;
+  }
+
+  /** Rejects if a master ever refuses this worker, which then tries no more. */
+  get refused(): Promise<never> {
+    return this.#refused.promise;
+  }
+
+  /** Leaves the cluster and kills the processes. */
+  async close(): Promise<void> {
+    clearTimeout(this.#retry);
+    this.#disconnect();
+    await this.#processes.killAll();
+    await this.#server.close();
+  }
+
+  #connect(): void {
+    const { masters, cores, memoryBytes, embedded } = this.#options;
+    const client = new RpcClient(MasterDefinition, masters[this.#failures % masters.length] as string);
+    if (embedded) client.unref();
+    const link = client.call.attachWorker();
+    const timer = setTimeout(() => this.#reconnect(`${client.address} does not answer.`), REGISTER_TIMEOUT_MS).unref();
+    const session = { client, link, timer };
+    this.#session = session;
+    link.listen({
+      onMessage: ({ message }) => this.#obey(session, message),
+      onClose: (error) => this.#reconnect(error?.message ?? `${client.address} closed the link.`),
+    });
+    const identity = { version: VERSION, id: this.id, address: this.address, pid: process.pid };
+    const value = { ...identity, cores, memoryBytes, processIds: this.#processes.ids() };
+    link.send({ message: { $case: 'register', value } });
+  }
+
+  #obey(session: Session, message: ToWorker['message']): void {
+    switch (message?.$case) {
+      case 'accepted': {
+        const beat = (): void => session.link.send({ message: { $case: 'heartbeat', value: {} } });
+        clearTimeout(session.timer);
+        session.timer = setInterval(beat, message.value.heartbeatIntervalMs).unref();
+        this.#failures = 0;
+        this.#options.log.info(`Registered with the master at ${session.client.address}.`);
+        this.#registered.resolve();
+        break;
+      }
+      case 'refused':
+        this.#disconnect();
+        for (const outcome of [this.#registered, this.#refused]) outcome.reject(fromErrorInfo(message.value));
+        break;
+      case 'launch':
+        this.#processes.launch(message.value, (artifact) => session.client.call.download(artifact));
+        break;
+      case 'kill':
+        this.#processes.kill(message.value);
+        break;
+      case undefined:
+        break;
+      default:
+        unreachable(message);
+    }
+  }
+
+  #disconnect(): void {
+    clearTimeout(this.#session?.timer);
+    this.#session?.link.close();
+    this.#session?.client.close();
+    this.#session = undefined;
+  }
+
+  /** The processes run on. The next registration lists them, and the master decides what becomes of them. */
+  #reconnect(problem: string): void {
+    this.#disconnect();
+    if (this.#failures === 0) this.#options.log.warn(`Waiting for a master. ${problem}`);
+    const delayMs = backoffMs(this.#failures++, FIRST_RETRY_MS, MAX_RETRY_MS);
+    this.#retry = setTimeout(() => this.#connect(), delayMs).unref();
+  }
+}

@@ -1,0 +1,26 @@
+import type { Program } from './generated/cluster.js';
+import type { ProgramFiles } from './launch.js';
+
+/** What `millrace submit` tells the program that it runs. */
+export interface Submission {
+  /** The properties file and the flags, `master` and `app.name` among them. */
+  readonly conf: Readonly<Record<string, string>>;
+  readonly program: ProgramFiles;
+  /** Set in cluster mode. */
+  readonly driverId?: string | undefined;
+  /** The program as the master already holds it. Set in cluster mode. */
+  readonly uploaded?: Program | undefined;
+}
+
+// On a global, since the program may import another copy of the package than the one that submits it.
+const SUBMISSION = Symbol.for('millrace.submission');
+const holder = globalThis as { [SUBMISSION]?: Submission };
+
+/** Undefined in a program that plain `node` or a test runner started. */
+export function currentSubmission(): Submission | undefined {
+  return holder[SUBMISSION];
+}
+
+export function setSubmission(submission: Submission): void {
+  holder[SUBMISSION] = submission;
+}
