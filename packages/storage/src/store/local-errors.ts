@@ -31,6 +31,7 @@ export function storeError(action: string, cause: unknown): MillraceError {
   });
 }
 
+/** Whether a path leads to nothing, which a link that leads to itself does too. */
 export function isAbsent(error: unknown): boolean {
-  return errorCode(error) === 'ENOENT' || errorCode(error) === 'ENOTDIR';
+  return ['ENOENT', 'ENOTDIR', 'ELOOP'].includes(errorCode(error) ?? '');
 }

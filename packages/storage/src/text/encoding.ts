@@ -69,6 +69,8 @@ function evidentWideEncoding(sample: Buffer): string | undefined {
   if (!sample.includes(0)) return undefined;
   const view = new DataView(sample.buffer, sample.byteOffset, sample.length);
   const lineFeedBytes = sample.filter((byte) => byte === 0x0a).length;
+  // A C program may write a NUL after each line of ordinary text, and that looks like a wide line end too.
+  const looksNarrow = !/[^\P{Cc}\0\t\n\r]|\ufffd./su.test(sample.toString());
   const candidates = [true, false].map((littleEndian) => {
     const order = littleEndian ? 'le' : 'be';
     const points = Array.from({ length: sample.length >> 2 }, (_, index) => view.getUint32(index * 4, littleEndian));
@@ -80,7 +82,7 @@ function evidentWideEncoding(sample: Buffer): string | undefined {
     const latin = count((unit) => unit < 0x100);
     // Latin, Greek, Cyrillic, Hebrew and Arabic lie below U+0900. Other scripts are known by their line ends.
     const isAlphabetic = count((unit) => unit < 0x900) > units.length * 0.6;
-    const hasWideLineEnds = count((unit) => unit === 0x0a) * 2 > lineFeedBytes;
+    const hasWideLineEnds = !looksNarrow && count((unit) => unit === 0x0a) * 2 > lineFeedBytes;
     const isEvident = !units.includes(0) && (isAlphabetic || hasWideLineEnds);
     return { encoding: `utf-16${order}`, weight: isEvident ? latin : 0 };
   });

@@ -52,7 +52,8 @@ export class LineBuffer {
 
   /** The lines still held, with the last one even if it has no end. If it throws, call it again for the others. */
   end(): Uint8Array | undefined {
-    if (this.#tailBytes > 0) this.#accept(this.#completeTail(NEWLINE));
+    const isOnlyMark = this.#atStart && this.#tailBytes === 3 && byteOrderMark(this.#tail)?.encoding === 'utf-8';
+    if (this.#tailBytes > 0 && !isOnlyMark) this.#accept(this.#completeTail(NEWLINE));
     return this.#drain();
   }
 
