@@ -1,7 +1,7 @@
 // How a program gets from the submitter to the master, and from there to workers.
 import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
-import { readdir } from 'node:fs/promises';
+import { readdir, stat } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { formatSize, MillraceError, type ProgramFiles } from '@millrace/common';
 import type {
@@ -17,32 +17,31 @@ import type { ArtifactStore } from './store.js';
 
 const CHUNK_BYTES = 256 * 1024;
 
-type Transfers = 'findMissing' | 'upload' | 'download';
+type Transfers = 'greet' | 'findMissing' | 'upload' | 'download';
 
 async function* chunksOf(path: string): AsyncIterable<ArtifactChunk> {
   for await (const data of createReadStream(path, { highWaterMark: CHUNK_BYTES })) yield { data };
 }
 
+function admit({ name, sizeBytes }: Omit<Artifact, 'hash'>, maxBytes: number): void {
+  plainName(name);
+  if (sizeBytes <= maxBytes) return;
+  const message = `${name} is ${formatSize(sizeBytes)}, and the master takes files of up to ${formatSize(maxBytes)}.`;
+  throw new MillraceError('UPLOAD_TOO_LARGE', message, {
+    hint: 'Read large data from shared storage, or start the master with a higher deploy.maxUploadSize.',
+  });
+}
+
 /** The master's side. */
 export function artifactHandlers(store: ArtifactStore, maxBytes: number): Pick<Handlers<MasterDefinition>, Transfers> {
-  const admit = ({ name, sizeBytes }: Artifact): void => {
-    plainName(name);
-    if (sizeBytes <= maxBytes) return;
-    const message = `${name} is ${formatSize(sizeBytes)}, and the master takes files of up to ${formatSize(maxBytes)}.`;
-    throw new MillraceError('UPLOAD_TOO_LARGE', message, {
-      hint: 'Read large data from shared storage, or start the master with a higher deploy.maxUploadSize.',
-    });
-  };
   return {
-    findMissing({ artifacts }) {
-      artifacts.forEach(admit);
-      return { artifacts: artifacts.filter((artifact) => !store.has(artifact)) };
-    },
+    greet: () => ({ maxUploadBytes: maxBytes }),
+    findMissing: ({ artifacts }) => ({ artifacts: artifacts.filter((artifact) => !store.has(artifact)) }),
     async upload(parts) {
       const rest = parts[Symbol.asyncIterator]();
       const first: UploadPart | undefined = (await rest.next()).value;
       if (!first?.artifact) throw new MillraceError('BAD_ARTIFACT', 'An upload starts with its size and hash.');
-      admit(first.artifact);
+      admit(first.artifact, maxBytes);
       const all = async function* (): AsyncIterable<ArtifactChunk> {
         yield first;
         yield* { [Symbol.asyncIterator]: () => rest };
@@ -72,8 +71,10 @@ export async function uploadProgram(
   master: Pick<Calls<MasterDefinition>, Transfers>,
   { bundlePath, filesDir }: ProgramFiles,
 ): Promise<Program> {
+  const { maxUploadBytes } = await master.greet({});
   const paths = new Map<string, string>();
   const add = async (path: string): Promise<Artifact> => {
+    admit({ name: basename(path), sizeBytes: (await stat(path)).size }, maxUploadBytes);
     const artifact = await describe(path);
     paths.set(artifact.hash, path);
     return artifact;

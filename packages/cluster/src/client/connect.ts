@@ -12,7 +12,7 @@ export async function connectToMaster(addresses: readonly string[]): Promise<Mas
   for (const address of addresses) {
     const client = new RpcClient(MasterDefinition, address);
     try {
-      await client.call.findMissing({ artifacts: [] }, { timeoutMs: ANSWER_TIMEOUT_MS });
+      await client.call.greet({}, { timeoutMs: ANSWER_TIMEOUT_MS });
       return client;
     } catch (error) {
       client.close();

@@ -14,6 +14,7 @@ import {
 
 /** An executor that ran this long did not die of starting, so its death begins a new count. */
 export const STABLE_AFTER_MS = 5000;
+export const DISCONNECTED = 'its driver disconnected';
 const FIRST_BACKOFF_MS = 50;
 const MAX_BACKOFF_MS = 5000;
 const RETAINED_APPLICATIONS = 200;

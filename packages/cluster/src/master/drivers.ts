@@ -1,6 +1,6 @@
 // The life of a cluster-mode driver.
 import { MillraceError } from '@millrace/common';
-import { endApplication } from './applications.js';
+import { DISCONNECTED, endApplication } from './applications.js';
 import { killProcess, launchProcess } from './processes.js';
 import { type Departure, type DriverRecord, type Ending, forgetOldest, type Step, type WorkerRecord } from './state.js';
 
@@ -41,7 +41,10 @@ function endDriver(step: Step, driver: DriverRecord, ending: Ending): void {
   const error = new MillraceError('DRIVER_ENDED', `The master has given driver ${driver.id} up: ${ending.reason}.`);
   for (const app of step.state.applications.values()) {
     if (app.spec.driverId !== driver.id) continue;
-    endApplication(step, app, { state: ending.state, reason: 'its driver ended' }, error);
+    const outcome = { state: ending.state, reason: 'its driver ended' };
+    // The link of a dying driver may drop before its worker says how it died.
+    if (app.ended?.reason === DISCONNECTED) app.ended = { ...app.ended, ...outcome };
+    endApplication(step, app, outcome, error);
   }
   forgetOldest(step.state.drivers, (other) => other.ended, RETAINED_DRIVERS);
 }

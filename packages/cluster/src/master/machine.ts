@@ -3,6 +3,7 @@ import type { ApplicationSpec, FromApplication, FromWorker, WorkerSpec } from '@
 import { refuseApplication, refuseWorker } from './admission.js';
 import {
   announceGrant,
+  DISCONNECTED,
   dropExecutor,
   endApplication,
   executorGone,
@@ -80,7 +81,7 @@ export class MasterMachine {
         const worker = this.#workersByPeer.get(event.peer);
         if (worker) loseWorker(step, worker, 'its connection dropped');
         const app = this.#applicationsByPeer.get(event.peer);
-        if (app) endApplication(step, app, { state: 'FINISHED', reason: 'its driver disconnected' });
+        if (app) endApplication(step, app, { state: 'FINISHED', reason: DISCONNECTED });
         return true;
       }
       case 'submit':

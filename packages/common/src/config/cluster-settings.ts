@@ -1,9 +1,10 @@
-import { integer, optional, positiveDuration, setting, size, text } from './setting.js';
+import { integer, oneOf, optional, positiveDuration, setting, size, text } from './setting.js';
 
 /** Where an application runs, and how the master and workers behave. */
 export const CLUSTER_SETTINGS = {
   'app.name': optional(text, "The application's name. By default, the entry file's."),
   master: setting(text, 'local[*]', 'Where the application runs.'),
+  'submit.deployMode': setting(oneOf(['client', 'cluster']), 'client', 'Where the driver runs: here, or on a worker.'),
   'cores.max': optional(integer(1), 'Executor cores for the whole application. By default, all that are free.'),
   'executor.cores': optional(integer(1), 'Cores of one executor. By default, all that its worker grants at once.'),
   'executor.memory': setting(size, '1g', "Memory of one executor: its threads' heaps and its blocks."),
