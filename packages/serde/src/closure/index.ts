@@ -1,1 +1,10 @@
-export {};
+export type { BundleLink, BundleManifest } from './bundle-link.js';
+export { loadClosure } from './decode.js';
+export { serializeClosure } from './encode.js';
+export { resolveReference } from './modules.js';
+export { describeFunction } from './origin.js';
+export { loadProgram } from './program.js';
+export { provideModule, provideModuleLoader } from './provided.js';
+export { referenceOf } from './references.js';
+export { THIS_READER } from './surroundings.js';
+export { childrenOf } from './syntax.js';

@@ -1,0 +1,76 @@
+// Bundles a program into one ES module that runs nothing when it is imported. `loadProgram` then runs single modules of
+// it on demand: the entry on the driver, and in task threads only what closures refer to.
+import { createHash } from 'node:crypto';
+import { realpathSync, statSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { MillraceError, required } from '@millrace/common';
+import type { BundleManifest } from '@millrace/serde';
+import { runEsbuild } from './esbuild.js';
+import { instrument, moduleTable, PRELUDE } from './instrument.js';
+import { exposeThis } from './lexical-this.js';
+import { findOwners, restoreClassNames, splitSections } from './sections.js';
+import { surveyProgram } from './survey.js';
+
+export interface BundleOptions {
+  readonly entry: string;
+  /** Packages to load at run time instead, with their subpaths. */
+  readonly external: readonly string[];
+}
+
+export interface Bundle {
+  readonly code: Uint8Array;
+  /** SHA-256 of `code`, in hex. */
+  readonly hash: string;
+  readonly warnings: string[];
+}
+
+function findEntry(entry: string): string {
+  const found = statSync(entry, { throwIfNoEntry: false });
+  if (found?.isFile()) return realpathSync(entry);
+  const problem = found ? 'is a folder' : 'does not exist';
+  throw new MillraceError('ENTRY_NOT_FOUND', `The program ${resolve(entry)} ${problem}.`, {
+    hint: 'Give the path of a TypeScript or JavaScript file.',
+  });
+}
+
+/** The same files in the same place always give the same bytes. */
+export async function bundleProgram(options: BundleOptions): Promise<Bundle> {
+  const entry = findEntry(options.entry);
+  const root = dirname(entry);
+  // The first pass finds the modules. The second can then list them all, which makes esbuild keep each one lazy.
+  const survey = await surveyProgram(entry, options.external);
+  const texts = new Map<string, string>();
+  const { outputFiles } = await runEsbuild(root, {
+    stdin: { contents: moduleTable(survey), resolveDir: root, sourcefile: 'millrace:modules' },
+    banner: { js: PRELUDE },
+    sourcemap: 'external',
+    sourcesContent: false,
+    plugins: [instrument(survey, texts)],
+  });
+  const output = (suffix: string) =>
+    required(
+      outputFiles.find(({ path }) => path.endsWith(suffix)),
+      'the output',
+    ).text;
+
+  const sections = splitSections(output('.mjs'), survey);
+  const manifest: BundleManifest = { ...survey.manifest, owners: findOwners(sections, survey) };
+  // These edits only add to lines, so the source map stays true.
+  for (const section of sections) {
+    const text = section.module && texts.get(section.module.key);
+    if (text === undefined) continue;
+    section.text = restoreClassNames(section.text, text);
+    if (!section.module?.inPackage) section.text = await exposeThis(section.text);
+  }
+  const code = Buffer.from(
+    [
+      sections.map(({ text }) => text).join(''),
+      `__millrace.manifest = JSON.parse(${JSON.stringify(JSON.stringify(manifest))});`,
+      '__millrace.evaluate = (__millrace_code) => eval(__millrace_code);',
+      'const __millrace_url = import.meta.url;',
+      'export { __millrace as link, __millrace_url as url };',
+      `//# sourceMappingURL=data:application/json;base64,${Buffer.from(output('.map')).toString('base64')}`,
+    ].join('\n'),
+  );
+  return { code, hash: createHash('sha256').update(code).digest('hex'), warnings: survey.warnings };
+}

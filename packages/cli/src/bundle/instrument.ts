@@ -1,0 +1,84 @@
+// The second pass: ties each module to the thread that will load the bundle, through `__millrace`.
+import { readFile } from 'node:fs/promises';
+import { extname } from 'node:path';
+import type { Loader, Plugin } from 'esbuild';
+import { ENGINE_IMPORT, type SourceModule, type Survey } from './survey.js';
+
+export const PRELUDE = [
+  "import { createRequire as __millrace_require } from 'node:module';",
+  'const require = __millrace_require(import.meta.url), __millrace = {};',
+].join('\n');
+
+/** The namespace of the modules that stand in for the engine's and for external packages. */
+export const STAND_IN = 'millrace';
+
+const LOADERS: Record<string, Loader> = {
+  '': 'js',
+  '.js': 'js',
+  '.mjs': 'js',
+  '.cjs': 'js',
+  '.jsx': 'jsx',
+  '.ts': 'ts',
+  '.mts': 'ts',
+  '.cts': 'ts',
+  '.tsx': 'tsx',
+};
+const MAIN_TEST = /require\.main\s*[!=]==?\s*module\b|\bmodule\s*[!=]==?\s*require\.main/;
+
+const quote = JSON.stringify;
+
+export function moduleTable({ modules }: Survey): string {
+  const rows = modules.map(({ id, path, isEsModule, attributes }) => {
+    const options = attributes ? `, { with: ${quote(attributes)} }` : '';
+    return `${quote(id)}: () => ${isEsModule ? `import(${quote(path)}${options})` : `({ exports: require(${quote(path)}) })`},`;
+  });
+  return `__millrace.modules = {\n${rows.join('\n')}\n};`;
+}
+
+/** Adds to the start of the first line and after the last, so that every line keeps its number. */
+function wrap(text: string, module: SourceModule, isEntry: boolean): string {
+  const { id, key, path, isEsModule } = module;
+  let head = '';
+  let tail = '';
+  if (isEntry) head += `__millrace.enterEntry(); __millrace.main = ${isEsModule ? '{}' : 'module'};`;
+  else if (isEsModule) {
+    // First, because after another import's top-level await the module would wait for itself.
+    head += `import * as __millrace_self from ${quote(path)};`;
+    tail = `\n;__millrace.loaded(${quote(id)}, () => __millrace_self, true);`;
+  } else tail = `\n;__millrace.loaded(${quote(id)}, () => module.exports, false);`;
+  if (/import\.meta|__dirname|__filename/.test(text)) {
+    head += `var __millrace_meta = __millrace.meta(${quote(key)}, ${isEntry});`;
+  }
+  // TypeScript that is usually compiled to CommonJS has both `import` and this test.
+  if (isEsModule && MAIN_TEST.test(text)) head += `var module = ${isEntry ? '__millrace.main' : '{}'};`;
+  return head + text.replace(/^\uFEFF/, '').replace(/^#!.*/, '') + tail;
+}
+
+function standIn(path: string): string {
+  if (ENGINE_IMPORT.test(path)) return `module.exports = __millrace.provided(${quote(path)});`;
+  return `module.exports = __millrace.external(${quote(path)});`;
+}
+
+/** Fills `texts` with each module's source, by key. */
+export function instrument({ modules, manifest }: Survey, texts: Map<string, string>): Plugin {
+  const byPath = new Map(modules.map((module) => [module.path, module]));
+  const externals = manifest.externals.map((name) => `|^${name.replace(/[^\w@/-]/g, '\\$&')}$`).join('');
+  return {
+    name: 'millrace',
+    setup(bundler) {
+      bundler.onResolve({ filter: new RegExp(ENGINE_IMPORT.source + externals) }, ({ path }) => ({
+        path,
+        namespace: STAND_IN,
+      }));
+      bundler.onLoad({ filter: /./, namespace: STAND_IN }, ({ path }) => ({ contents: standIn(path) }));
+      bundler.onLoad({ filter: /./, namespace: 'file' }, async ({ path }) => {
+        const module = byPath.get(path);
+        const loader = LOADERS[extname(path)];
+        if (!module || !loader) return undefined;
+        const text = await readFile(path, 'utf8');
+        texts.set(module.key, text);
+        return { contents: wrap(text, module, module.id === manifest.entry), loader };
+      });
+    },
+  };
+}
