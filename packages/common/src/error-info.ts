@@ -75,7 +75,9 @@ export function formatError(error: unknown): string {
   const hints = new Set<string>();
   for (let info: ErrorInfo | undefined = toErrorInfo(error); info; info = info.cause) {
     const title = info.fromEngine ? info.message : `${info.name}: ${info.message}`;
-    lines.push(lines.length === 0 ? title : `Caused by: ${title}`, ...info.frames.map((frame) => `    ${frame}`));
+    // A wrapper that quotes its cause has said it already.
+    if (!lines.some((line) => line.includes(title))) lines.push(lines.length === 0 ? title : `Caused by: ${title}`);
+    lines.push(...info.frames.map((frame) => `    ${frame}`));
     if (info.hint) hints.add(info.hint);
   }
   return [...lines, ...hints].join('\n');

@@ -1,1 +1,2 @@
-export {};
+export type { ExecutorLink } from './attached-executor.js';
+export { Driver } from './driver.js';

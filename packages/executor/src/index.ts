@@ -1,1 +1,1 @@
-export {};
+export { Executor } from './executor.js';

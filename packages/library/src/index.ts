@@ -1,1 +1,1 @@
-export {};
+export { hostProgram } from './host-program.js';

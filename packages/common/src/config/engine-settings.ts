@@ -1,8 +1,24 @@
 import { LOG_LEVELS } from '../logger.js';
-import { integer, oneOf, optional, setting } from './setting.js';
+import { decimal, duration, integer, oneOf, optional, positiveDuration, setting, size } from './setting.js';
 
 /** How jobs are scheduled and run. */
 export const ENGINE_SETTINGS = {
   'log.level': optional(oneOf(LOG_LEVELS), "The engine's log level. By default `warn` on a terminal, else `info`."),
+  'default.parallelism': optional(integer(1, 65_536), "Partitions of a shuffle. By default, the executors' cores."),
   'task.maxFailures': setting(integer(1), '4', 'Attempts of one task before its job fails.'),
+  'task.maxLosses': setting(
+    integer(1),
+    '16',
+    'Times that one task may lose its executor or input before its job fails.',
+  ),
+  'locality.wait': setting(duration, '3s', 'How long a task waits for the thread that holds its state.'),
+  'executor.heartbeatInterval': setting(
+    positiveDuration,
+    '1s',
+    'How often an executor tells the driver that it lives.',
+  ),
+  'executor.heartbeatTimeout': setting(positiveDuration, '10s', 'Silence after which the driver gives an executor up.'),
+  'network.timeout': setting(positiveDuration, '30s', 'How long an executor waits for a block from a peer.'),
+  'memory.storageFraction': setting(decimal(0, 0.9), '0.3', "The share of an executor's memory that holds blocks."),
+  'input.maxLineLength': setting(size, '16m', 'The longest line that a file or a socket may hold.'),
 };

@@ -1,1 +1,5 @@
-export { type Duration, MillraceError } from '@millrace/common';
+import { provideEngine } from '../provide-engine.js';
+
+export * from '../public.js';
+
+provideEngine();

@@ -1,0 +1,62 @@
+import { DRIVER_ONLY, type DriverOnly, MillraceError } from '@millrace/common';
+import { type Accumulator, addNumbers, DriverAccumulator, type Merge } from './accumulator.js';
+import { type Broadcast, DriverBroadcast } from './broadcast.js';
+import type { Engine } from './engine.js';
+import { checkPartitions, checkSynchronous } from './operators/arguments.js';
+import { parallelize, textFile } from './operators/sources.js';
+import { RDD, type Value } from './rdd.js';
+
+/** The part of a `Context` that makes RDDs and shared variables. */
+export class RDDContext {
+  /** @internal */
+  readonly engine: Engine;
+
+  /** @internal */
+  constructor(engine: Engine) {
+    this.engine = engine;
+  }
+
+  /** @internal */
+  get [DRIVER_ONLY](): DriverOnly {
+    return { what: 'a context', wayOut: 'Tasks cannot start jobs. Read what you need from it outside the function.' };
+  }
+
+  /** @example context.parallelize([1, 2, 3, 4], 2) */
+  parallelize<T extends Value>(items: Iterable<T>, partitions?: number): RDD<T> {
+    return new RDD(this, parallelize(this.engine, [...items], checkPartitions(partitions, 'parallelize')));
+  }
+
+  /**
+   * The lines of a file, of a folder's files, or of those that match a glob. Every executor must see the same path.
+   * `partitions` is a minimum, where the files can be split.
+   *
+   * @example context.textFile('logs/*.log.gz')
+   */
+  textFile(path: string, partitions?: number, options?: { readonly encoding?: string }): RDD<string> {
+    return new RDD(this, textFile(this.engine, path, checkPartitions(partitions, 'textFile'), options?.encoding));
+  }
+
+  /** @example const stopWords = context.broadcast(new Set(['a', 'the'])) */
+  broadcast<T>(value: T): Broadcast<T> {
+    return new DriverBroadcast(this.engine, value);
+  }
+
+  /**
+   * A total of numbers, or of anything that `merge` can join in any order.
+   *
+   * @example const seen = context.accumulator<string[]>([], (all, more) => [...all, ...more])
+   */
+  accumulator(initial: number): Accumulator<number>;
+  accumulator(initial: bigint): Accumulator<bigint>;
+  accumulator<T>(initial: T, merge: (total: T, amount: T) => T): Accumulator<T>;
+  accumulator<T>(initial: T, merge?: Merge<T>): Accumulator<T> {
+    if (merge === undefined && typeof initial !== 'number' && typeof initial !== 'bigint') {
+      throw new MillraceError(
+        'BAD_ARGUMENT',
+        'An accumulator of anything but numbers needs a function that merges two.',
+      );
+    }
+    const add = checkSynchronous(merge ?? (addNumbers as unknown as Merge<T>), 'accumulator');
+    return new DriverAccumulator(this.engine.nextId(), initial, add);
+  }
+}

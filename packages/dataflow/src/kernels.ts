@@ -1,0 +1,7 @@
+// The functions that plans name. Both the driver and the task threads provide this module, so they travel by reference.
+export { addNumbers } from './accumulator.js';
+export { collectTask, countTask, foreachPartitionTask } from './operators/actions.js';
+export { combineKernel } from './operators/combine.js';
+export { partitionKernel, stepKernel } from './operators/narrow.js';
+export { sliceKernel, textKernel } from './operators/sources.js';
+export { writeShuffle } from './task/shuffle-writer.js';

@@ -1,0 +1,35 @@
+import type { ExecutorInfo, Release, TaskEnded, TaskSpec } from '@millrace/common/generated/executor';
+import type { Job, PackedCode, StageCode, TaskPlan } from '@millrace/dataflow';
+
+export type SchedulerEvent =
+  | { readonly kind: 'jobSubmitted'; readonly jobId: number; readonly job: Job<unknown, unknown> }
+  | { readonly kind: 'jobCancelled'; readonly jobId: number; readonly reason: unknown }
+  | { readonly kind: 'executorAdded'; readonly executor: ExecutorInfo }
+  | { readonly kind: 'executorLost'; readonly executorId: string; readonly reason: string }
+  | { readonly kind: 'taskEnded'; readonly ended: TaskEnded }
+  /** Groups of blocks or residents are no longer wanted. */
+  | { readonly kind: 'released'; readonly groups: readonly string[] }
+  | { readonly kind: 'timerFired' };
+
+export type SchedulerEffect =
+  /** Each task must be answered by `taskEnded`, or by the loss of its executor. */
+  | { readonly kind: 'launch'; readonly executorId: string; readonly code: PackedCode; readonly tasks: TaskSpec[] }
+  | { readonly kind: 'kill'; readonly executorId: string; readonly taskId: number }
+  /** For one executor, or for all. */
+  | { readonly kind: 'release'; readonly executorId: string | undefined; readonly release: Release }
+  | { readonly kind: 'accumulate'; readonly code: PackedCode; readonly accumulated: Uint8Array }
+  | { readonly kind: 'jobSucceeded'; readonly jobId: number; readonly results: Uint8Array[] }
+  | { readonly kind: 'jobFailed'; readonly jobId: number; readonly error: unknown }
+  /** Replaces the timer that was set before. */
+  | { readonly kind: 'setTimer'; readonly atMs: number | undefined }
+  | { readonly kind: 'warn'; readonly message: string };
+
+export interface SchedulerOptions {
+  readonly maxFailures: number;
+  readonly maxLosses: number;
+  readonly localityWaitMs: number;
+  /** Serializes a stage's closures. It throws when they cannot travel. */
+  pack(code: StageCode): PackedCode;
+  /** Serializes one task's plan. It throws when a split cannot travel. */
+  encode(plan: TaskPlan): Uint8Array;
+}

@@ -1,0 +1,2 @@
+export type { ThreadSetup } from './threads/messages.js';
+export { serveThread } from './threads/serve-thread.js';

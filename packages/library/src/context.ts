@@ -1,0 +1,68 @@
+import {
+  Config,
+  type ConfigInput,
+  createLogger,
+  currentSubmission,
+  parseMasterUrl,
+  setLogLevel,
+} from '@millrace/common';
+import { RDDContext } from '@millrace/dataflow';
+import { Driver } from '@millrace/driver';
+import { startLocalExecutor } from './executors/local.js';
+
+const log = createLogger('driver');
+
+export interface ContextOptions {
+  /** Shown by `millrace status`. */
+  readonly name?: string | undefined;
+  /** `local[N]`, `local-cluster[workers,cores,MB]` or `millrace://host:port`. By default, what `submit` was given. */
+  readonly master?: string | undefined;
+  /** Overrides the flags and the properties file. */
+  readonly conf?: ConfigInput | undefined;
+}
+
+type Release = () => Promise<void>;
+
+/**
+ * A program's connection to its executors. They start at once, and go with `stop` or with the process: an idle
+ * context does not keep the process alive.
+ *
+ * @example
+ * const context = new Context({ master: 'local[2]' });
+ * console.log(await context.parallelize([1, 2, 3]).map((n) => n * n).collect());
+ * await context.stop();
+ */
+export class Context extends RDDContext {
+  /** @internal */
+  readonly driver: Driver;
+  readonly #executors: Promise<Release | undefined>;
+  #stopping: Promise<void> | undefined;
+
+  constructor({ name, master, conf }: ContextOptions = {}) {
+    const config = new Config(currentSubmission()?.conf, conf, { 'app.name': name, master });
+    const url = parseMasterUrl(config.get('master'));
+    setLogLevel(config.get('log.level'));
+    for (const warning of config.warnings()) log.warn(warning);
+    const driver = new Driver(config);
+    super(driver);
+    this.driver = driver;
+    this.#executors =
+      url.kind === 'local'
+        ? Promise.resolve(startLocalExecutor(driver, url.cores))
+        : import('./executors/cluster.js')
+            .then(({ requestExecutors }) => requestExecutors(driver, url))
+            .catch((error: Error) => void driver.end(error));
+  }
+
+  /** The settings that were given, without the `spark.` prefix. Keys of the program's own are among them. */
+  get conf(): Readonly<Record<string, string>> {
+    return this.driver.config.entries;
+  }
+
+  /** Fails the running jobs and frees the executors. */
+  stop(): Promise<void> {
+    this.driver.end();
+    this.#stopping ??= this.driver.hold(this.#executors.then((release) => release?.()));
+    return this.#stopping;
+  }
+}
