@@ -1,0 +1,80 @@
+// `millrace master` and `millrace worker`.
+import { availableParallelism, totalmem } from 'node:os';
+import { resolve } from 'node:path';
+import { startMaster, Worker } from '@millrace/cluster';
+import {
+  type Config,
+  createLogger,
+  createTempFolder,
+  formatClusterUrl,
+  integer,
+  type Logger,
+  MIB,
+  parseSize,
+} from '@millrace/common';
+import { clusterAddresses } from './controls.js';
+import { fail } from './fail.js';
+import { loadConfig, type SettingsFlags } from './settings.js';
+
+const GIB = 1024 * MIB;
+const parsePort = integer(0, 65_535);
+const parseCores = integer(1, 65_535);
+
+interface DaemonFlags extends SettingsFlags {
+  readonly host: string;
+  readonly port: string;
+  readonly webuiPort?: string;
+}
+
+interface WorkerFlags extends DaemonFlags {
+  readonly cores?: string;
+  readonly memory?: string;
+  readonly workDir?: string;
+}
+
+async function prepare(
+  name: string,
+  flags: DaemonFlags,
+): Promise<{ host: string; port: number; config: Config; log: Logger }> {
+  const config = await loadConfig(flags);
+  const log = createLogger(name);
+  for (const warning of config.warnings()) log.warn(warning);
+  if (flags.webuiPort !== undefined) {
+    parsePort(flags.webuiPort, '--webui-port');
+    log.warn('--webui-port has no effect: this version serves no web pages.');
+  }
+  return { host: flags.host, port: parsePort(flags.port, '--port'), config, log };
+}
+
+function closeOnSignal(daemon: { close(): Promise<void> }): void {
+  for (const signal of ['SIGINT', 'SIGTERM'])
+    process.once(signal, () => daemon.close().then(() => process.exit(0), fail));
+}
+
+export async function runMaster(flags: DaemonFlags): Promise<void> {
+  const options = await prepare('master', flags);
+  const master = await startMaster({ ...options, artifactsDir: createTempFolder('master').path });
+  closeOnSignal(master);
+  console.log(`Master listening at ${formatClusterUrl([master.address])}`);
+}
+
+/** All but a gibibyte, of the machine or of the container. */
+function spareMemoryBytes(): number {
+  return Math.max(GIB, Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY) - GIB);
+}
+
+export async function runWorker(masterUrl: string, flags: WorkerFlags): Promise<void> {
+  const masters = clusterAddresses(masterUrl);
+  const worker = await Worker.start({
+    ...(await prepare('worker', flags)),
+    masters,
+    cores: flags.cores === undefined ? availableParallelism() : parseCores(flags.cores, '--cores'),
+    memoryBytes: flags.memory === undefined ? spareMemoryBytes() : parseSize(flags.memory, '--memory'),
+    workDir: flags.workDir === undefined ? createTempFolder('worker').path : resolve(flags.workDir),
+    embedded: false,
+  });
+  closeOnSignal(worker);
+  await worker.registered;
+  console.log(`Worker ${worker.id} at ${worker.address} joined ${formatClusterUrl(masters)}`);
+  await worker.refused;
+}
