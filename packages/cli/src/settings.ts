@@ -24,13 +24,23 @@ function parsePair(pair: string): ConfigInput {
   return { [pair.slice(0, at).trim()]: pair.slice(at + 1) };
 }
 
+async function readTextFile(path: string): Promise<string> {
+  const { decodeText } = await import('@millrace/storage');
+  try {
+    return decodeText(readFileSync(path), path);
+  } catch (error) {
+    if (!(error instanceof MillraceError)) throw error;
+    // The reader's own hint names an option that no flag stands for.
+    throw new MillraceError(error.code, error.message, { hint: 'Save the properties file as UTF-8 text.' });
+  }
+}
+
 async function readProperties(path: string): Promise<ConfigInput> {
   if (checkUserFile(path, 'The properties file').size > MAX_PROPERTIES_BYTES) {
     const message = `${path} is too large for a properties file: the limit is ${formatSize(MAX_PROPERTIES_BYTES)}.`;
     throw new MillraceError('BAD_PROPERTIES', message);
   }
-  const { decodeText } = await import('@millrace/storage');
-  const entries = parseProperties(decodeText(readFileSync(path), path), path).flatMap(({ key, value, line }) => {
+  const entries = parseProperties(await readTextFile(path), path).flatMap(({ key, value, line }) => {
     try {
       return Object.entries(new Config({ [key]: value }).entries);
     } catch (error) {

@@ -6,6 +6,7 @@ import { ErrorInfo } from './generated/common.js';
 
 const USER = 'at parse (/home/app/job.ts:3:9)';
 const ENGINE = `at runTask (${fileURLToPath(new URL('./chunk.js', import.meta.url))}:10:1)`;
+const GRPC = 'at onReceiveStatus (/app/node_modules/@grpc/grpc-js/build/src/client.js:193:36)';
 const NODE = 'at process.processTicksAndRejections (node:internal/process/task_queues:95:5)';
 
 function at(error, ...frames) {
@@ -15,7 +16,7 @@ function at(error, ...frames) {
 
 it("keeps the code, hint, cause and the user's frames across a process", () => {
   const cause = at(Object.assign(new TypeError('bad row'), { code: 'E_ROW' }), USER, ENGINE, NODE);
-  const error = at(new MillraceError('TASK_FAILED', 'A task failed.', { hint: 'Mend it.', cause }), ENGINE);
+  const error = at(new MillraceError('TASK_FAILED', 'A task failed.', { hint: 'Mend it.', cause }), ENGINE, GRPC);
   const copy = fromErrorInfo(ErrorInfo.decode(ErrorInfo.encode(toErrorInfo(error)).finish()));
   expect(copy).toBeInstanceOf(MillraceError);
   expect(copy).toMatchObject({ code: 'TASK_FAILED', hint: 'Mend it.', cause: { name: 'TypeError', code: 'E_ROW' } });

@@ -7,6 +7,8 @@ const MAX_CAUSES = 8;
 const MAX_MESSAGE_CHARS = 16_384;
 const ENGINE_URL = new URL('.', import.meta.url).href;
 const ENGINE_PATH = fileURLToPath(ENGINE_URL);
+/** What calls the engine, and so stands in the stack of its errors. */
+const ENGINE_LIBRARY = /node_modules[\\/](@grpc[\\/]grpc-js|commander)[\\/]/;
 
 let mapFrame = (frame: string): string => frame;
 
@@ -16,7 +18,7 @@ export function setFrameMapper(mapper: (frame: string) => string): void {
 }
 
 function isUserFrame(frame: string): boolean {
-  if (frame.includes(ENGINE_URL) || frame.includes(ENGINE_PATH)) return false;
+  if (frame.includes(ENGINE_URL) || frame.includes(ENGINE_PATH) || ENGINE_LIBRARY.test(frame)) return false;
   return /:\d+:\d+\)?$/.test(frame) && !/[( ](node|millrace):/.test(frame);
 }
 

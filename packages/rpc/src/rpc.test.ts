@@ -224,7 +224,7 @@ describe('a server', () => {
     const { address } = await serve({});
     const port = Number(address.split(':')[1]);
     await expect(new RpcServer().listen('127.0.0.1', port)).rejects.toMatchObject({ code: 'PORT_TAKEN' });
-    await expect(new RpcServer().listen('0.0.0.0', 0)).rejects.toMatchObject({ code: 'NOT_LOOPBACK' });
+    await expect(new RpcServer().listen('192.0.2.1', 0)).rejects.toMatchObject({ code: 'NOT_LOOPBACK' });
   });
 
   it('holds the process, like its client, only while it is referenced', async () => {

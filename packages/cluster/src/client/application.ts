@@ -14,6 +14,7 @@ import type { ApplicationSpec, Grant, ToApplication } from '@millrace/common/gen
 import { uploadProgram } from '../artifacts/transfer.js';
 import { connectToMaster, type MasterClient } from './connect.js';
 import { type LocalCluster, startLocalCluster } from './local-cluster.js';
+import { afterListeningFor } from './patience.js';
 
 const REGISTER_TIMEOUT_MS = 10_000;
 const FINISH_TIMEOUT_MS = 2000;
@@ -160,8 +161,7 @@ async function register(
     },
   });
   link.send({ message: { $case: 'register', value: spec } });
-  const deadline = setTimeout(() => lost('does not answer'), REGISTER_TIMEOUT_MS);
-  const id = await accepted.promise.finally(() => clearTimeout(deadline));
+  const id = await accepted.promise.finally(afterListeningFor(REGISTER_TIMEOUT_MS, () => lost('does not answer')));
 
   const finish = async (): Promise<void> => {
     end();

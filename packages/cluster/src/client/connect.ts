@@ -1,6 +1,7 @@
 import { errorCode, errorMessage, formatClusterUrl, MillraceError } from '@millrace/common';
 import { MasterDefinition } from '@millrace/common/generated/cluster';
 import { RpcClient } from '@millrace/rpc';
+import { afterListeningFor } from './patience.js';
 
 const ANSWER_TIMEOUT_MS = 4000;
 
@@ -11,13 +12,17 @@ export async function connectToMaster(addresses: readonly string[]): Promise<Mas
   const problems: string[] = [];
   for (const address of addresses) {
     const client = new RpcClient(MasterDefinition, address);
+    const late = new AbortController();
+    const cancel = afterListeningFor(ANSWER_TIMEOUT_MS, () => late.abort());
     try {
-      await client.call.greet({}, { timeoutMs: ANSWER_TIMEOUT_MS });
+      await client.call.greet({}, { signal: late.signal, timeoutMs: Number.POSITIVE_INFINITY });
       return client;
     } catch (error) {
       client.close();
       if (errorCode(error) !== 'UNREACHABLE') throw error;
-      problems.push(errorMessage(error));
+      problems.push(late.signal.aborted ? `${address} did not answer in time.` : errorMessage(error));
+    } finally {
+      cancel();
     }
   }
   const message = `No master answers at ${formatClusterUrl(addresses)}. ${problems.join(' ')}`;
