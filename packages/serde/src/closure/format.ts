@@ -102,6 +102,8 @@ export interface Project {
   readonly entry: string;
   /** Whether the driver runs under a loader that compiles TypeScript. */
   readonly transpiled: boolean;
+  /** Whether Node applies source maps to the driver's stack traces. */
+  readonly sourceMaps: boolean;
 }
 
 export interface ClosureData {

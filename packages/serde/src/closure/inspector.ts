@@ -37,6 +37,7 @@ const TRAY_KEY = 'millrace.inspectorTray';
 const TRAY = `globalThis[Symbol.for('${TRAY_KEY}')]`;
 /** Only bounds a pause that never comes. */
 const PAUSE_TIMEOUT_MS = 30_000;
+const MAX_STEPS = 16;
 
 /** Values pass between this code and the inspector by being put here. */
 const tray: { given?: unknown; args?: unknown; taken?: unknown[] | undefined } = {};
@@ -159,32 +160,47 @@ const ANYTHING: object = new Proxy({}, { get: (_, key) => (key === Symbol.iterat
 const anythings = () => new Array<object>(256).fill(ANYTHING).values();
 
 /**
- * An arrow's `this`, which scopes do not list. The arrow is called under a breakpoint at its entry, the paused frame is
- * read, and the call is ended before its first statement. Takes milliseconds.
+ * An arrow's `this`, which scopes do not list. The debugger steps into a call of the arrow, reads the paused frame, and
+ * ends the call before its first statement. A breakpoint would not do: V8 may put it in a default value, which is
+ * skipped. Takes milliseconds.
  */
 export function readLexicalThis(arrow: AnyFunction): { value: unknown } | undefined {
-  const onPause = ({ params }: { params: Debugger.PausedEventDataType }) => {
+  const { location } = inspectFunction(arrow);
+  const isArrow = ({ functionLocation: at }: Debugger.CallFrame) =>
+    at && at.scriptId === location?.scriptId && at.lineNumber === location.line && at.columnNumber === location.column;
+  let steps = 0;
+  const onPause = ({ params: { callFrames } }: { params: Debugger.PausedEventDataType }) => {
+    // Only the frames above the call: the arrow may be running further down the stack too.
+    const call = callFrames.findIndex(({ functionName }) => functionName === 'millraceProbe');
+    const frame = callFrames.slice(0, Math.max(call, 0)).find(isArrow);
+    if (!frame && call >= 0 && steps++ < MAX_STEPS) {
+      post('Debugger.stepInto');
+      return;
+    }
     try {
-      const callFrameId = params.callFrames[0]?.callFrameId;
-      post('Debugger.evaluateOnCallFrame', { callFrameId, expression: `void (${TRAY}.taken = [this])` });
+      const expression = `void (${TRAY}.taken = [this])`;
+      if (frame) post('Debugger.evaluateOnCallFrame', { callFrameId: frame.callFrameId, expression });
     } finally {
       post('Debugger.resume', { terminateOnResume: true });
     }
   };
-  const callAndPause = (objectId: string | undefined) => {
-    post('Debugger.setBreakpointOnFunctionCall', { objectId });
-    tray.args = anythings();
+  const probe = () => {
+    Object.assign(tray, { given: arrow, args: anythings() });
     session?.on('Debugger.paused', onPause);
     try {
+      const expression = `(function millraceProbe({ given, args }) { debugger; given(...args); })(${TRAY})`;
       // With a timeout, V8 confines the termination to this evaluation.
-      const expression = `void ${TRAY}.given(...${TRAY}.args)`;
-      post('Runtime.evaluate', { expression, timeout: PAUSE_TIMEOUT_MS, objectGroup: GROUP });
+      post('Runtime.evaluate', { expression, timeout: PAUSE_TIMEOUT_MS, returnByValue: true });
     } catch (error) {
-      if (tray.taken === undefined) throw error;
+      if (steps === 0) throw error;
     } finally {
       session?.off('Debugger.paused', onPause);
     }
     return tray.taken && { value: tray.taken[0] };
   };
-  return withRemote(arrow, (objectId) => withDebugger(() => withGlobalTray(() => callAndPause(objectId))));
+  try {
+    return withDebugger(() => withGlobalTray(probe));
+  } finally {
+    tray.given = tray.args = tray.taken = undefined;
+  }
 }

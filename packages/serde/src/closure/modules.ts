@@ -33,7 +33,7 @@ async function load(id: string, from: string | undefined): Promise<Loaded> {
 }
 
 export function loadModule(id: string, from?: string): Promise<Loaded> {
-  const key = `${from ?? currentProject().entry}\0${id}`;
+  const key = `${currentProject().entry}\0${from}\0${id}`;
   let loading = loads.get(key);
   if (!loading) {
     loading = load(id, from);

@@ -6,7 +6,7 @@ import { fileURLToPath, pathToFileURL } from 'node:url';
 import { isMainThread } from 'node:worker_threads';
 import type { Project } from './format.js';
 import { currentProgram } from './program.js';
-import { vitestState } from './vitest.js';
+import { findVitestModule, vitestState } from './vitest.js';
 
 const TYPESCRIPT = /\.([cm]?ts|[jt]sx)$/;
 const PACKAGES = 'node_modules/';
@@ -27,19 +27,22 @@ function findMain(): string {
 
 export function currentProject(): Project {
   const manifest = currentProgram()?.manifest;
-  if (manifest) return { entry: join(manifest.root, manifest.entry), transpiled: false };
+  if (manifest) return { entry: join(manifest.root, manifest.entry), transpiled: false, sourceMaps: false };
   const testFile = vitestState()?.filepath;
-  if (testFile) return { entry: testFile, transpiled: true };
+  if (testFile) return { entry: testFile, transpiled: true, sourceMaps: true };
   if (!project) {
     const entry = findMain();
-    project = { entry, transpiled: TYPESCRIPT.test(entry) || process.execArgv.some((arg) => /\btsx\b/.test(arg)) };
+    const transpiled = TYPESCRIPT.test(entry) || process.execArgv.some((arg) => /\btsx\b/.test(arg));
+    project = { entry, transpiled, sourceMaps: process.sourceMapsEnabled };
   }
   return project;
 }
 
 /** A task thread learns the driver's project from the closures that it is sent. */
 export function adoptProject(driver: Project): void {
-  if (!isMainThread) project = driver;
+  if (isMainThread) return;
+  project = driver;
+  if (driver.sourceMaps && !process.sourceMapsEnabled) process.setSourceMapsEnabled(true);
 }
 
 function findInPackages(id: string): string | undefined {
@@ -85,7 +88,7 @@ export function ensureLoader(file = ''): void {
 
 export function importFrom(file: string, specifier: string): Promise<Record<string, unknown>> {
   ensureLoader(specifier);
-  const load = evaluatorAt(file)('(...args) => import(...args)') as (...args: unknown[]) => Promise<never>;
+  const load = evaluatorAt(file)('(specifier, options) => import(specifier, options)') as (...args: unknown[]) => Promise<never>;
   return specifier.endsWith('.json') ? load(specifier, { with: { type: 'json' } }) : load(specifier);
 }
 
@@ -102,6 +105,8 @@ export async function loadFromDisk(id: string): Promise<{ exports: unknown } | u
   const file = id.startsWith('.') ? resolve(dirname(entry), id) : findInPackages(id);
   if (!file || !existsSync(file)) return undefined;
   const load = createRequire(entry);
+  const running = load.cache[file] ?? findVitestModule(file);
+  if (running) return { exports: running.exports };
   if (/\.(json|node)$/.test(file)) return { exports: load(file) };
   const namespace = await importFrom(entry, pathToFileURL(file).href);
   return { exports: load.cache[file] ? load.cache[file].exports : namespace };

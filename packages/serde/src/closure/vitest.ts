@@ -5,7 +5,6 @@ import { isObject } from './format.js';
 import { toPath } from './frames.js';
 
 interface VitestModule {
-  readonly id?: string;
   readonly exports?: unknown;
   readonly evaluated?: boolean;
   readonly meta?: { readonly externalize?: string };
@@ -25,18 +24,28 @@ export function vitestState(): VitestState | undefined {
   return Reflect.get(globalThis, '__vitest_worker__');
 }
 
-export function indexVitestModules(idOfFile: (file: string) => string): void {
+/** The modules that have run, other than the test file. */
+function* evaluatedModules(): Generator<{ file: string; exports: object }> {
   const state = vitestState();
   for (const [key, module] of state?.evaluatedModules?.idToModuleMap ?? state?.moduleCache ?? []) {
     const { exports } = module;
-    if (!isObject(exports) || module.evaluated === false || moduleIds.has(exports)) continue;
     const file = toPath(module.meta?.externalize ?? key).replace(/\?.*/, '');
-    if (file === state?.filepath) continue;
+    if (isObject(exports) && module.evaluated !== false && file !== state?.filepath) yield { file, exports };
+  }
+}
+
+export function indexVitestModules(idOfFile: (file: string) => string): void {
+  for (const { file, exports } of evaluatedModules()) {
+    if (moduleIds.has(exports)) continue;
     const builtin = isBuiltin(file);
     const id = () => (builtin ? file.replace(/^(node:)?/, 'node:') : idOfFile(file));
     moduleIds.set(exports, id);
     if (!builtin) addModule({ id, rank: Rank.file, exports: () => exports, compiled: true });
   }
+}
+
+export function findVitestModule(file: string): { exports: object } | undefined {
+  return [...evaluatedModules()].find((module) => module.file === file);
 }
 
 /** The module behind one of the `__vi_import_0__` objects that stand for imports. */
