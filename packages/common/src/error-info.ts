@@ -19,7 +19,7 @@ export function setFrameMapper(mapper: (frame: string) => string): void {
 
 function isUserFrame(frame: string): boolean {
   if (frame.includes(ENGINE_URL) || frame.includes(ENGINE_PATH) || ENGINE_LIBRARY.test(frame)) return false;
-  return /:\d+:\d+\)?$/.test(frame) && !/[( ](node|millrace):/.test(frame);
+  return /:\d+:\d+\)?$/.test(frame) && !/[( /](node|millrace):/.test(frame);
 }
 
 function framesOf(error: Error): string[] {
