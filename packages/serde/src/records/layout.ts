@@ -19,7 +19,8 @@ export interface Layout {
 export const PLAIN_DATA_HINT = 'Put only the data that you need in the record, as a plain object.';
 
 /** What compilers turn `#private` fields into for older targets: helper calls, or a WeakMap keyed by the instance. */
-const LOWERED_PRIVATE_STATE = /__private(Add|Get|Set)|_class_?private_?(field|method)|\b_\w+\.(set|add)\(this[,)]/i;
+const LOWERED_PRIVATE_STATE =
+  /__private(Add|Get|Set)|_class_?private_?(field|method)|(?<![.\w])_\w+\.(set|add)\(this[,)]/i;
 
 const layouts = new WeakMap<object, Layout>();
 
