@@ -1,15 +1,90 @@
+import { errorMessage, MillraceError } from '@millrace/common';
+import { loadClosure, referenceOf, resolveReference, serializeClosure } from '../closure/index.js';
 import { type Class, describe } from './describe.js';
 import { damaged } from './format.js';
-import { PLAIN_DATA_HINT } from './layout.js';
 import { Refusal } from './refusal.js';
 
-export type StoredClass = never;
+/** A class as a chunk holds it: where a module exports it, or its serialized code. */
+export type StoredClass = { readonly module: string; readonly name: string } | Uint8Array;
 
-/** Classes travel through the closure serializer. Without it, every instance is refused by name. */
-export function storeClass(_owner: Class, instance: object, _durable: boolean): StoredClass {
-  throw new Refusal(instance, describe(instance), PLAIN_DATA_HINT);
+const MAX_LOADED_CLASSES = 256;
+const EXPORT_HINT = 'Export the class from a module other than the entry file, or use a plain object.';
+
+const storedClasses = new WeakMap<Class, StoredClass>();
+/** By their code, so that instances from different chunks share a class, and a thread gets back the one it sent. */
+const loadedClasses = new Map<string, Promise<Class>>();
+
+/** @throws Refusal, naming `instance`, if its class cannot be stored. */
+export function storeClass(owner: Class, instance: object, durable: boolean): StoredClass {
+  let stored = storedClasses.get(owner);
+  if (!stored) {
+    const reference = referenceOf(owner);
+    stored = reference && { module: reference.module, name: reference.name };
+  }
+  if (durable && (!stored || stored instanceof Uint8Array)) {
+    const what = `${describe(instance)}, a class that no module exports, and checkpoints hold data, never code`;
+    throw new Refusal(instance, what, EXPORT_HINT);
+  }
+  stored ??= embed(owner, instance);
+  storedClasses.set(owner, stored);
+  return stored;
 }
 
-export function loadClass(_stored: unknown): Promise<Class> {
-  throw damaged('a class is not valid');
+function embed(owner: Class, instance: object): Uint8Array {
+  try {
+    const { bytes, handles } = serializeClosure(owner);
+    if (handles.length > 0) throw new Error('it uses a broadcast or an accumulator');
+    remember(bytes, Promise.resolve(owner));
+    return bytes;
+  } catch (cause) {
+    const what = `${describe(instance)}, whose class cannot travel (${errorMessage(cause)})`;
+    throw new Refusal(instance, what, EXPORT_HINT, { cause });
+  }
+}
+
+export function loadClass(stored: unknown): Promise<Class> {
+  if (stored instanceof Uint8Array) return loadedClasses.get(idOf(stored)) ?? remember(stored, loadEmbedded(stored));
+  const { module, name } = (stored ?? {}) as Record<string, unknown>;
+  if (typeof module !== 'string' || typeof name !== 'string') throw damaged('a class is not valid');
+  return loadExported(module, name);
+}
+
+async function loadEmbedded(code: Uint8Array): Promise<Class> {
+  const owner = asClass((await loadClosure(code))([]));
+  storedClasses.set(owner, code);
+  return owner;
+}
+
+async function loadExported(module: string, name: string): Promise<Class> {
+  try {
+    return asClass(await resolveReference({ module, name }));
+  } catch (cause) {
+    throw new MillraceError(
+      'CLASS_NOT_FOUND',
+      `Stored records need the class ${name} from ${module}: ${errorMessage(cause)}`,
+      {
+        hint: 'If the class has been moved or renamed, export it from the old module under the old name too.',
+        cause,
+      },
+    );
+  }
+}
+
+function asClass(value: unknown): Class {
+  if (typeof value !== 'function' || typeof value.prototype !== 'object') throw new Error('it is not a class');
+  return value;
+}
+
+function remember(code: Uint8Array, loading: Promise<Class>): Promise<Class> {
+  const id = idOf(code);
+  const [oldest] = loadedClasses.keys();
+  if (oldest !== undefined && loadedClasses.size >= MAX_LOADED_CLASSES) loadedClasses.delete(oldest);
+  loadedClasses.set(id, loading);
+  // The caller sees the failure; a later chunk tries again.
+  loading.catch(() => loadedClasses.delete(id));
+  return loading;
+}
+
+function idOf(code: Uint8Array): string {
+  return Buffer.from(code.buffer, code.byteOffset, code.length).toString('latin1');
 }

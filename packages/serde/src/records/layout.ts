@@ -1,6 +1,6 @@
-import { createRequire } from 'node:module';
 import { types } from 'node:util';
-import type * as Acorn from 'acorn';
+import type { AnyFunction } from '../closure/format.js';
+import { isNativeText, sourceOf, textOf } from '../closure/function-source.js';
 import { type Class, classOf, describe, isObjectPrototype } from './describe.js';
 import { BINARY_TYPES, ERROR_TYPES } from './format.js';
 import { Refusal } from './refusal.js';
@@ -66,7 +66,7 @@ function obstacleToCopying(prototype: object, base: Base): string | undefined {
     const owner = classOf(at);
     if (!owner) continue;
     if (!isBuiltIn(owner)) {
-      if (hasPrivateMembers(sourceOf(owner))) return 'whose #private members cannot be copied';
+      if (hasPrivateMembers(owner as AnyFunction)) return 'whose #private members cannot be copied';
     } else if (base.kind === 'object') return 'whose state is held by the runtime and cannot be copied';
   }
   return undefined;
@@ -75,26 +75,13 @@ function obstacleToCopying(prototype: object, base: Base): string | undefined {
 /** Native code, or one of the globals that Node writes in JavaScript, such as `Buffer` and `URL`. */
 function isBuiltIn(owner: unknown): boolean {
   if (typeof owner !== 'function') return false;
-  if (/\{\s*\[native code\]\s*\}$/.test(sourceOf(owner))) return true;
+  if (isNativeText(textOf(owner as AnyFunction))) return true;
   const global = Object.getOwnPropertyDescriptor(globalThis, owner.name);
   return owner === Buffer || (global?.enumerable === false && Reflect.get(globalThis, owner.name) === owner);
 }
 
-function sourceOf(owner: object): string {
-  return Function.prototype.toString.call(owner);
-}
-
-function hasPrivateMembers(source: string): boolean {
-  if (LOWERED_PRIVATE_STATE.test(source)) return true;
-  if (!source.startsWith('class') || !source.includes('#')) return false;
-  // The parser tells a private name from a '#' in a string. Few jobs get this far, so it loads only now.
-  const acorn: typeof Acorn = createRequire(import.meta.url)('acorn');
-  const options = { ecmaVersion: 'latest', allowImportExportEverywhere: true, checkPrivateFields: false } as const;
-  const node = acorn.parseExpressionAt(source, 0, options);
-  return (
-    node.type === 'ClassExpression' &&
-    node.body.body.some(
-      (member) => member.type !== 'StaticBlock' && member.key.type === 'PrivateIdentifier' && !member.static,
-    )
-  );
+function hasPrivateMembers(owner: AnyFunction): boolean {
+  const text = textOf(owner);
+  // Parsing tells a private name from a '#' in a string. Most classes have neither, and never load the parser.
+  return LOWERED_PRIVATE_STATE.test(text) || (text.includes('#') && sourceOf(owner)?.instancePrivate !== undefined);
 }
