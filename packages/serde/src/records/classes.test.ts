@@ -48,8 +48,11 @@ test('an instance keeps its hidden properties, and no constructor or setter runs
 
 test('instances keep their methods in another process, and their class on the way back', async () => {
   const records = [new Point(3, 4), new Segment(2), new Segment(3)];
-  const echo = fileURLToPath(new URL('fixtures/echo.ts', import.meta.url));
-  const answer = execFileSync(process.execPath, ['--import', 'tsx', echo], { input: encodeRecords(records) });
+  // Modules are named relative to the entry file, so the other process starts from this folder too.
+  const answer = execFileSync(process.execPath, ['--import', 'tsx', '--eval', "import('./fixtures/echo.ts')"], {
+    cwd: fileURLToPath(new URL('.', import.meta.url)),
+    input: encodeRecords(records),
+  });
   deepStrictEqual(
     await decodeRecords(answer),
     [5, 20, 30].map((length, i) => [records[i], length]),

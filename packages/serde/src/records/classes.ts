@@ -11,22 +11,21 @@ const MAX_LOADED_CLASSES = 256;
 const EXPORT_HINT = 'Export the class from a module other than the entry file, or use a plain object.';
 
 const storedClasses = new WeakMap<Class, StoredClass>();
-/** By their code, so that instances from different chunks share a class, and a thread gets back the one it sent. */
+/** Spares each chunk the loading of its classes, and gives a thread back the very class that it sent. */
 const loadedClasses = new Map<string, Promise<Class>>();
 
 /** @throws Refusal, naming `instance`, if its class cannot be stored. */
 export function storeClass(owner: Class, instance: object, durable: boolean): StoredClass {
-  let stored = storedClasses.get(owner);
-  if (!stored) {
-    const reference = referenceOf(owner);
-    stored = reference && { module: reference.module, name: reference.name };
-  }
+  const known = storedClasses.get(owner);
+  let stored = known ?? referenceOf(owner);
   if (durable && (!stored || stored instanceof Uint8Array)) {
     const what = `${describe(instance)}, a class that no module exports, and checkpoints hold data, never code`;
     throw new Refusal(instance, what, EXPORT_HINT);
   }
+  if (known) return known;
   stored ??= embed(owner, instance);
   storedClasses.set(owner, stored);
+  remember(stored, Promise.resolve(owner));
   return stored;
 }
 
@@ -34,7 +33,6 @@ function embed(owner: Class, instance: object): Uint8Array {
   try {
     const { bytes, handles } = serializeClosure(owner);
     if (handles.length > 0) throw new Error('it uses a broadcast or an accumulator');
-    remember(bytes, Promise.resolve(owner));
     return bytes;
   } catch (cause) {
     const what = `${describe(instance)}, whose class cannot travel (${errorMessage(cause)})`;
@@ -43,10 +41,18 @@ function embed(owner: Class, instance: object): Uint8Array {
 }
 
 export function loadClass(stored: unknown): Promise<Class> {
-  if (stored instanceof Uint8Array) return loadedClasses.get(idOf(stored)) ?? remember(stored, loadEmbedded(stored));
+  if (!isStoredClass(stored)) throw damaged('a class is not valid');
+  const known = loadedClasses.get(idOf(stored));
+  if (known) return known;
+  return remember(
+    stored,
+    stored instanceof Uint8Array ? loadEmbedded(stored) : loadExported(stored.module, stored.name),
+  );
+}
+
+function isStoredClass(stored: unknown): stored is StoredClass {
   const { module, name } = (stored ?? {}) as Record<string, unknown>;
-  if (typeof module !== 'string' || typeof name !== 'string') throw damaged('a class is not valid');
-  return loadExported(module, name);
+  return stored instanceof Uint8Array || (typeof module === 'string' && typeof name === 'string');
 }
 
 async function loadEmbedded(code: Uint8Array): Promise<Class> {
@@ -75,8 +81,8 @@ function asClass(value: unknown): Class {
   return value;
 }
 
-function remember(code: Uint8Array, loading: Promise<Class>): Promise<Class> {
-  const id = idOf(code);
+function remember(stored: StoredClass, loading: Promise<Class>): Promise<Class> {
+  const id = idOf(stored);
   const [oldest] = loadedClasses.keys();
   if (oldest !== undefined && loadedClasses.size >= MAX_LOADED_CLASSES) loadedClasses.delete(oldest);
   loadedClasses.set(id, loading);
@@ -85,6 +91,7 @@ function remember(code: Uint8Array, loading: Promise<Class>): Promise<Class> {
   return loading;
 }
 
-function idOf(code: Uint8Array): string {
-  return Buffer.from(code.buffer, code.byteOffset, code.length).toString('latin1');
+function idOf(stored: StoredClass): string {
+  if (!(stored instanceof Uint8Array)) return JSON.stringify([stored.module, stored.name]);
+  return Buffer.from(stored.buffer, stored.byteOffset, stored.length).toString('latin1');
 }
