@@ -24,6 +24,19 @@ function explain(errors: readonly Message[]): MillraceError {
   return new MillraceError('UNRESOLVED_IMPORT', lines.join('\n'), { hint });
 }
 
+let users = 0;
+
+/** Ends esbuild's child process afterwards, which would otherwise live as long as the driver. */
+export async function withEsbuild<T>(use: () => Promise<T>): Promise<T> {
+  const { stop } = await import('esbuild');
+  users++;
+  try {
+    return await use();
+  } finally {
+    if (--users === 0) await stop();
+  }
+}
+
 export async function runEsbuild(
   root: string,
   options: BuildOptions,

@@ -5,8 +5,8 @@ import { realpathSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { MillraceError, required } from '@millrace/common';
 import type { BundleManifest } from '@millrace/serde';
-import { runEsbuild } from './esbuild.js';
-import { instrument, moduleTable, PRELUDE } from './instrument.js';
+import { runEsbuild, withEsbuild } from './esbuild.js';
+import { instrument, KEEP_NAMESPACES, moduleTable, PRELUDE } from './instrument.js';
 import { exposeThis } from './lexical-this.js';
 import { findOwners, restoreClassNames, splitSections } from './sections.js';
 import { surveyProgram } from './survey.js';
@@ -33,12 +33,10 @@ function findEntry(entry: string): string {
   });
 }
 
-/** The same files in the same place always give the same bytes. */
-export async function bundleProgram(options: BundleOptions): Promise<Bundle> {
-  const entry = findEntry(options.entry);
+async function bundle(entry: string, external: readonly string[]): Promise<Bundle> {
   const root = dirname(entry);
   // The first pass finds the modules. The second can then list them all, which makes esbuild keep each one lazy.
-  const survey = await surveyProgram(entry, options.external);
+  const survey = await surveyProgram(entry, external);
   const texts = new Map<string, string>();
   const { outputFiles } = await runEsbuild(root, {
     stdin: { contents: moduleTable(survey), resolveDir: root, sourcefile: 'millrace:modules' },
@@ -65,6 +63,7 @@ export async function bundleProgram(options: BundleOptions): Promise<Bundle> {
   const code = Buffer.from(
     [
       sections.map(({ text }) => text).join(''),
+      KEEP_NAMESPACES,
       `__millrace.manifest = JSON.parse(${JSON.stringify(JSON.stringify(manifest))});`,
       '__millrace.evaluate = (__millrace_code) => eval(__millrace_code);',
       'const __millrace_url = import.meta.url;',
@@ -73,4 +72,9 @@ export async function bundleProgram(options: BundleOptions): Promise<Bundle> {
     ].join('\n'),
   );
   return { code, hash: createHash('sha256').update(code).digest('hex'), warnings: survey.warnings };
+}
+
+/** The same files in the same place always give the same bytes. */
+export function bundleProgram({ entry, external }: BundleOptions): Promise<Bundle> {
+  return withEsbuild(() => bundle(findEntry(entry), external));
 }

@@ -9,6 +9,11 @@ export const PRELUDE = [
   'const require = __millrace_require(import.meta.url), __millrace = {};',
 ].join('\n');
 
+/** esbuild takes every stand-in for CommonJS, and would hide the default export of one that is an ES module. */
+export const KEEP_NAMESPACES = `if (typeof __toESM === 'function') {
+  __toESM = ((wrap) => (module, mode) => (module?.[Symbol.toStringTag] === 'Module' ? module : wrap(module, mode)))(__toESM);
+}`;
+
 /** The namespace of the modules that stand in for the engine's and for external packages. */
 export const STAND_IN = 'millrace';
 
@@ -28,24 +33,26 @@ const MAIN_TEST = /require\.main\s*[!=]==?\s*module\b|\bmodule\s*[!=]==?\s*requi
 const quote = JSON.stringify;
 
 export function moduleTable({ modules }: Survey): string {
-  const rows = modules.map(({ id, path, isEsModule, attributes }) => {
-    const options = attributes ? `, { with: ${quote(attributes)} }` : '';
-    return `${quote(id)}: () => ${isEsModule ? `import(${quote(path)}${options})` : `({ exports: require(${quote(path)}) })`},`;
-  });
+  const rows = modules
+    .filter(({ isListed }) => isListed)
+    .map(({ id, path, isEsModule, attributes }) => {
+      const options = attributes ? `, { with: ${quote(attributes)} }` : '';
+      return `${quote(id)}: () => ${isEsModule ? `import(${quote(path)}${options})` : `({ exports: require(${quote(path)}) })`},`;
+    });
   return `__millrace.modules = {\n${rows.join('\n')}\n};`;
 }
 
 /** Adds to the start of the first line and after the last, so that every line keeps its number. */
 function wrap(text: string, module: SourceModule, isEntry: boolean): string {
-  const { id, key, path, isEsModule } = module;
+  const { id, key, path, isEsModule, isListed } = module;
   let head = '';
   let tail = '';
   if (isEntry) head += `__millrace.enterEntry(); __millrace.main = ${isEsModule ? '{}' : 'module'};`;
-  else if (isEsModule) {
+  else if (isListed && isEsModule) {
     // First, because after another import's top-level await the module would wait for itself.
     head += `import * as __millrace_self from ${quote(path)};`;
     tail = `\n;__millrace.loaded(${quote(id)}, () => __millrace_self, true);`;
-  } else tail = `\n;__millrace.loaded(${quote(id)}, () => module.exports, false);`;
+  } else if (isListed) tail = `\n;__millrace.loaded(${quote(id)}, () => module.exports, false);`;
   if (/import\.meta|__dirname|__filename/.test(text)) {
     head += `var __millrace_meta = __millrace.meta(${quote(key)}, ${isEntry});`;
   }

@@ -41,7 +41,7 @@ export function findOwners(sections: readonly Section[], { manifest }: Survey): 
       for (const name of variables?.split(', ') ?? [fn]) {
         const known = owners.get(name);
         if (module.id === manifest.entry) owners.set(name, []);
-        else if (known?.length !== 0) owners.set(name, [...(known ?? []), module.id]);
+        else if (known?.length !== 0) owners.set(name, [...(known ?? []), ...(module.isListed ? [module.id] : [])]);
       }
     }
   }

@@ -17,6 +17,8 @@ export interface SourceModule {
   readonly path: string;
   readonly isEsModule: boolean;
   readonly inPackage: boolean;
+  /** False for a package's module that the program has no use for. To list it would put it in the bundle. */
+  readonly isListed: boolean;
   readonly attributes: Record<string, string> | undefined;
 }
 
@@ -26,7 +28,8 @@ export interface Survey {
   readonly warnings: string[];
 }
 
-function listModules(root: string, inputs: Metafile['inputs']): SourceModule[] {
+function listModules(root: string, { inputs, outputs }: Metafile): SourceModule[] {
+  const used = Object.values(outputs)[0]?.inputs ?? {};
   const ids = new Set<string>();
   // Shortest first, so that of two versions of a package the outer one gets the plain id.
   const keys = Object.keys(inputs).sort((a, b) => a.length - b.length || (a < b ? -1 : 1));
@@ -39,7 +42,8 @@ function listModules(root: string, inputs: Metafile['inputs']): SourceModule[] {
     ids.add(id);
     const { format, with: attributes } = inputs[key] ?? {};
     const isEsModule = format === 'esm' || !/\.[cm]?[jt]sx?$|\/[^./]+$|^[^./]+$/.test(file);
-    return [{ key, id, path: resolve(root, file), isEsModule, inPackage, attributes }];
+    const isListed = !inPackage || Boolean(used[key]?.bytesInOutput);
+    return [{ key, id, path: resolve(root, file), isEsModule, inPackage, isListed, attributes }];
   });
 }
 
@@ -96,7 +100,7 @@ export async function surveyProgram(entry: string, external: readonly string[]):
     return { ...survey, warnings: [...survey.warnings, ...notes] };
   }
 
-  const modules = listModules(root, inputs);
+  const modules = listModules(root, metafile);
   const byKey = new Map(modules.map((module) => [module.key, module]));
   const packages: Record<string, string> = {};
   const externals = new Set<string>();
@@ -106,7 +110,7 @@ export async function surveyProgram(entry: string, external: readonly string[]):
       if (!target) {
         const isNamed = external.some((name) => path === name || path.startsWith(`${name}/`));
         if (isNamed && !isBuiltin(path) && !ENGINE_IMPORT.test(path)) externals.add(path);
-      } else if (!inPackage && target.inPackage && original && !/^[./]/.test(original))
+      } else if (!inPackage && target.inPackage && target.isListed && original && !/^[./]/.test(original))
         packages[original] ??= target.id;
     }
   }

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { types } from 'node:util';
 import { deserialize } from 'node:v8';
-import { required, unreachable } from '@millrace/common';
+import { MillraceError, required, unreachable } from '@millrace/common';
 import { compile } from './compile.js';
 import {
   type AnyFunction,
@@ -18,6 +18,7 @@ import {
 } from './format.js';
 import { recall, remember } from './identity.js';
 import { loadModule, readExport } from './modules.js';
+import { MAKE_IT_THERE } from './obstacles.js';
 import { adoptProject, ensureLoader, importFrom } from './project.js';
 
 interface Loaded {
@@ -54,6 +55,14 @@ function vitestImporter(file: string, root: string): (specifier: string) => Prom
     const path = paths.find(existsSync);
     return importFrom(file, path ? pathToFileURL(path).href : specifier);
   };
+}
+
+/** Some packages complete a class only when its constructor first runs, which copying an instance skips. */
+function checkedPrototype(type: AnyFunction, methods: readonly string[]): object {
+  const missing = methods.find((name) => !(name in type.prototype));
+  if (missing === undefined) return type.prototype;
+  const message = `A task uses an instance of ${type.name}, which cannot be copied: the class gets \`${missing}\` only at run time.`;
+  throw new MillraceError('NOT_SERIALIZABLE', message, { hint: MAKE_IT_THERE });
 }
 
 /** One copy of a closure's graph. Every object is made first and filled afterwards, so cycles need no special case. */
@@ -105,6 +114,8 @@ class Copy {
         return Reflect.get(get(node.of) as object, get(node.key) as string);
       case 'prototype':
         return (get(node.of) as AnyFunction).prototype;
+      case 'exportedPrototype':
+        return checkedPrototype(get(node.of) as AnyFunction, node.methods);
       case 'interop':
         return interopView(get(node.of) as object, node.wholeIsDefault);
       case 'importer':

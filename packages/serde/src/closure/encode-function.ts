@@ -22,6 +22,7 @@ import { inspectFunction, type Scope } from './inspector.js';
 import { constructorOf, MAKE_IT_THERE } from './obstacles.js';
 import { sourceMapOf } from './origin.js';
 import { currentProgram } from './program.js';
+import { searchExport } from './references.js';
 import { cannotAssign, cannotDetach, cannotTravel, isUsers, type Trail, type Use } from './refusal.js';
 import { lexicalThisOf, type Surroundings, surroundingsOf } from './surroundings.js';
 import { vitestState } from './vitest.js';
@@ -92,9 +93,13 @@ export class FunctionEncoder {
     return Object.assign(node, graph.shape(fn, trail, keys, inherits ? undefined : parent));
   }
 
-  describePrototype(prototype: object, type: AnyFunction, trail: Trail | undefined, byValue: boolean): GraphNode {
+  describePrototype(prototype: object, type: AnyFunction, trail: Trail | undefined): GraphNode {
     const of = this.#graph.slot(type, trail);
-    if (!byValue) return { kind: 'member', of, key: 'prototype' };
+    const reference = searchExport(type);
+    if (reference) {
+      const isPackages = !/^(\.|node:|globalThis$)/.test(reference.module);
+      return { kind: 'exportedPrototype', of, methods: isPackages ? Object.getOwnPropertyNames(prototype) : [] };
+    }
     const source = sourceOf(type);
     const usual: unknown = source?.kind === 'class' ? Object.getPrototypeOf(prototype) : Object.prototype;
     const keys = addedKeys(prototype, source, ['constructor']);
@@ -143,7 +148,7 @@ export class FunctionEncoder {
       }
       this.#copies.push({ use, scope, trail, isAssigned: assignedAt !== undefined });
       variables.push(name);
-      const binding = scope?.description === 'Module' ? bindings?.get(name) : undefined;
+      const binding = scope?.description === 'Module' && assignedAt === undefined ? bindings?.get(name) : undefined;
       if (binding && binding.name !== WHOLE_MODULE && typeof value !== 'function' && !isMarked(value)) {
         // The module may assign to its export later, so the code reads it from the module each time.
         live.push([name, binding.name]);

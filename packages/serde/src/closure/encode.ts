@@ -10,7 +10,7 @@ import { identityOf } from './identity.js';
 import { constructorOf, MAKE_IT_THERE } from './obstacles.js';
 import { currentProgram } from './program.js';
 import { currentProject } from './project.js';
-import { refreshExports, searchExport } from './references.js';
+import { refreshExports } from './references.js';
 import { cannotTravel, type Trail } from './refusal.js';
 import { vitestModuleId } from './vitest.js';
 
@@ -50,7 +50,7 @@ export function serializeClosure(value: unknown): { bytes: Uint8Array; handles: 
     const reference = findExport(item);
     if (reference) return { kind: 'export', reference };
     if (isProxy) throw cannotTravel(trail, { what: 'a Proxy', wayOut: MAKE_IT_THERE });
-    if (type) return functions.describePrototype(item, type, trail, !searchExport(type));
+    if (type) return functions.describePrototype(item, type, trail);
     if (typeof item === 'function') return functions.describe(item as AnyFunction, trail);
     return describeObject(graph, item, trail);
   };

@@ -46,6 +46,8 @@ export type GraphNode =
   | { kind: 'export'; reference: Reference }
   | { kind: 'handle'; index: number }
   | { kind: 'member'; of: Slot; key: Slot }
+  /** The prototype of an exported class, with the methods that an instance may rely on. */
+  | { kind: 'exportedPrototype'; of: Slot; methods: string[] }
   | { kind: 'symbol'; description: string | undefined; identity?: string }
   /** A CommonJS module as an `import` statement sees it. */
   | { kind: 'interop'; of: Slot; wholeIsDefault: boolean }

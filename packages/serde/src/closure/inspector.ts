@@ -25,6 +25,7 @@ export interface Script {
   readonly url: string;
   readonly sourceMapUrl: string | undefined;
   readonly isModule: boolean;
+  readonly length: number;
 }
 
 interface Properties {
@@ -129,8 +130,8 @@ function withDebugger<T>(use: () => T): T {
   if (session === undefined) connect();
   const listed = new Map<string, Script>();
   const onScript = ({ params }: { params: Debugger.ScriptParsedEventDataType }) => {
-    const { scriptId: id, url, sourceMapURL, isModule = false } = params;
-    listed.set(id, scripts.get(id) ?? { id, url, sourceMapUrl: sourceMapURL || undefined, isModule });
+    const { scriptId: id, url, sourceMapURL, isModule = false, length = 0 } = params;
+    listed.set(id, scripts.get(id) ?? { id, url, sourceMapUrl: sourceMapURL || undefined, isModule, length });
   };
   session?.on('Debugger.scriptParsed', onScript);
   try {
@@ -146,7 +147,7 @@ function withDebugger<T>(use: () => T): T {
 /** Takes milliseconds for a script that was loaded since the last call. */
 export function findScript(id: string): Script {
   if (!scripts.has(id)) withDebugger(() => undefined);
-  if (!scripts.has(id)) scripts.set(id, { id, url: '', sourceMapUrl: undefined, isModule: false });
+  if (!scripts.has(id)) scripts.set(id, { id, url: '', sourceMapUrl: undefined, isModule: false, length: 0 });
   return required(scripts.get(id), 'the script');
 }
 

@@ -118,7 +118,10 @@ export class Program {
     try {
       load.resolve(name);
     } catch (error) {
-      if (errorCode(error) !== 'MODULE_NOT_FOUND') throw error;
+      if (errorCode(error) !== 'MODULE_NOT_FOUND') {
+        const message = `The external package '${name}' cannot be loaded with require().`;
+        throw new MillraceError('EXTERNAL_NOT_LOADABLE', message, { hint: 'Let it be bundled instead.', cause: error });
+      }
       throw new MillraceError(
         'EXTERNAL_NOT_FOUND',
         `The external package '${name}' is not installed on this machine.`,

@@ -88,7 +88,9 @@ export function ensureLoader(file = ''): void {
 
 export function importFrom(file: string, specifier: string): Promise<Record<string, unknown>> {
   ensureLoader(specifier);
-  const load = evaluatorAt(file)('(specifier, options) => import(specifier, options)') as (...args: unknown[]) => Promise<never>;
+  const load = evaluatorAt(file)('(specifier, options) => import(specifier, options)') as (
+    ...args: unknown[]
+  ) => Promise<never>;
   return specifier.endsWith('.json') ? load(specifier, { with: { type: 'json' } }) : load(specifier);
 }
 

@@ -28,7 +28,7 @@ export function searchExport(value: unknown): Reference | undefined {
   const source = sourceOf(fn);
   if (!source) return found;
   const internals = inspectFunction(fn);
-  bindingsOf(siteOf(source, internals).script, internals.scopes);
+  bindingsOf(fn, siteOf(source, internals).script, internals.scopes);
   return findExport(fn);
 }
 

@@ -94,7 +94,7 @@ export function cannotAssign(trail: Trail | undefined, use: Use): MillraceError 
   const { path, use: outer } = follow({ from: trail, step: use });
   const name = nameOf(use);
   const route = path === name ? '' : ` (\`${path}\`)`;
-  const message = `${prefix(outer)}A task assigns to the captured variable \`${name}\`${route}. Each task has its own copy, so the change would be lost.`;
+  const message = `${prefix(outer ?? use)}A task assigns to the captured variable \`${name}\`${route}. Each task has its own copy, so the change would be lost.`;
   return new MillraceError('CAPTURED_ASSIGNMENT', message, {
     hint: 'To count or sum across tasks, use an accumulator: `context.accumulator(0)`. Declare the variable inside `mapPartitions` for state in one task, or in a module of its own for state in one thread.',
   });

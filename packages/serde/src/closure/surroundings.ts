@@ -50,15 +50,14 @@ export function surroundingsOf(fn: AnyFunction, source: FunctionSource): Surroun
     site,
     host: bundled || scopes.some(isBundleScope) ? BUNDLE_SCRIPT : onDisk,
     homes,
-    bindings: bindingsOf(site.script, scopes),
+    bindings: bindingsOf(fn, site.script, scopes),
     privates: source.staticPrivates.map((name) => internals.privates.get(name)),
   };
   const needsThis = source.kind === 'arrow' && source.usesThis;
   const readThis = needsThis ? scopes.find(({ object }) => THIS_READER in object)?.object[THIS_READER] : undefined;
   if (typeof readThis === 'function') lexicalThis.set(fn, { value: readThis() });
   if (found.privates.length === 0 && !homes.some((home) => typeof home === 'object')) {
-    // With no local variable in sight, the same text in the same place means the same for every closure made of it.
-    settled.set(!needsThis && hasOneSite(source, bundled) && (bundled || homes.length === 0) ? source : fn, found);
+    settled.set(homes.length === 0 && !needsThis && hasOneSite(source, bundled) ? source : fn, found);
   }
   return found;
 }
