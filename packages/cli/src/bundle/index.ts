@@ -9,6 +9,7 @@ import { runEsbuild, withEsbuild } from './esbuild.js';
 import { instrument, KEEP_NAMESPACES, moduleTable, PRELUDE } from './instrument.js';
 import { exposeThis } from './lexical-this.js';
 import { findOwners, restoreClassNames, splitSections } from './sections.js';
+import { encodingWarning } from './source-text.js';
 import { surveyProgram } from './survey.js';
 
 export interface BundleOptions {
@@ -71,7 +72,9 @@ async function bundle(entry: string, external: readonly string[]): Promise<Bundl
       `//# sourceMappingURL=data:application/json;base64,${Buffer.from(output('.map')).toString('base64')}`,
     ].join('\n'),
   );
-  return { code, hash: createHash('sha256').update(code).digest('hex'), warnings: survey.warnings };
+  const own = survey.modules.filter(({ inPackage }) => !inPackage);
+  const warnings = [...survey.warnings, ...own.flatMap(({ key }) => encodingWarning(key, texts.get(key) ?? '') ?? [])];
+  return { code, hash: createHash('sha256').update(code).digest('hex'), warnings };
 }
 
 /** The same files in the same place always give the same bytes. */

@@ -1,7 +1,6 @@
 // The second pass: ties each module to the thread that will load the bundle, through `__millrace`.
-import { readFile } from 'node:fs/promises';
-import { extname } from 'node:path';
-import type { Loader, Plugin } from 'esbuild';
+import type { Plugin } from 'esbuild';
+import { escapeRegExp, readSource } from './source-text.js';
 import { ENGINE_IMPORT, type SourceModule, type Survey } from './survey.js';
 
 export const PRELUDE = [
@@ -17,17 +16,6 @@ export const KEEP_NAMESPACES = `if (typeof __toESM === 'function') {
 /** The namespace of the modules that stand in for the engine's and for external packages. */
 export const STAND_IN = 'millrace';
 
-const LOADERS: Record<string, Loader> = {
-  '': 'js',
-  '.js': 'js',
-  '.mjs': 'js',
-  '.cjs': 'js',
-  '.jsx': 'jsx',
-  '.ts': 'ts',
-  '.mts': 'ts',
-  '.cts': 'ts',
-  '.tsx': 'tsx',
-};
 const MAIN_TEST = /require\.main\s*[!=]==?\s*module\b|\bmodule\s*[!=]==?\s*require\.main/;
 
 const quote = JSON.stringify;
@@ -58,7 +46,7 @@ function wrap(text: string, module: SourceModule, isEntry: boolean): string {
   }
   // TypeScript that is usually compiled to CommonJS has both `import` and this test.
   if (isEsModule && MAIN_TEST.test(text)) head += `var module = ${isEntry ? '__millrace.main' : '{}'};`;
-  return head + text.replace(/^\uFEFF/, '').replace(/^#!.*/, '') + tail;
+  return head + text + tail;
 }
 
 function standIn(path: string): string {
@@ -69,7 +57,7 @@ function standIn(path: string): string {
 /** Fills `texts` with each module's source, by key. */
 export function instrument({ modules, manifest }: Survey, texts: Map<string, string>): Plugin {
   const byPath = new Map(modules.map((module) => [module.path, module]));
-  const externals = manifest.externals.map((name) => `|^${name.replace(/[^\w@/-]/g, '\\$&')}$`).join('');
+  const externals = manifest.externals.map((name) => `|^${escapeRegExp(name)}$`).join('');
   return {
     name: 'millrace',
     setup(bundler) {
@@ -80,11 +68,10 @@ export function instrument({ modules, manifest }: Survey, texts: Map<string, str
       bundler.onLoad({ filter: /./, namespace: STAND_IN }, ({ path }) => ({ contents: standIn(path) }));
       bundler.onLoad({ filter: /./, namespace: 'file' }, async ({ path }) => {
         const module = byPath.get(path);
-        const loader = LOADERS[extname(path)];
-        if (!module || !loader) return undefined;
-        const text = await readFile(path, 'utf8');
-        texts.set(module.key, text);
-        return { contents: wrap(text, module, module.id === manifest.entry), loader };
+        const source = module && (await readSource(path));
+        if (!source) return undefined;
+        texts.set(module.key, source.contents);
+        return { ...source, contents: wrap(source.contents, module, module.id === manifest.entry) };
       });
     },
   };

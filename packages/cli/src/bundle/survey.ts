@@ -5,6 +5,7 @@ import type { BundleManifest } from '@millrace/serde';
 import type { Metafile } from 'esbuild';
 import { formatMessage, runEsbuild } from './esbuild.js';
 import { findOptionalAddons } from './native-addons.js';
+import { ownSources } from './source-text.js';
 
 export const ENGINE_IMPORT = /^millrace($|\/)/;
 const PACKAGES = 'node_modules/';
@@ -41,7 +42,7 @@ function listModules(root: string, { inputs, outputs }: Metafile): SourceModule[
     if (id === undefined || /^(<|\(disabled\))/.test(key)) return [];
     ids.add(id);
     const { format, with: attributes } = inputs[key] ?? {};
-    const isEsModule = format === 'esm' || !/\.[cm]?[jt]sx?$|\/[^./]+$|^[^./]+$/.test(file);
+    const isEsModule = format === 'esm' || !/\.[cm]?[jt]sx?$|\/[^./]+$|^[^./]+$/i.test(file);
     const isListed = !inPackage || Boolean(used[key]?.bytesInOutput);
     return [{ key, id, path: resolve(root, file), isEsModule, inPackage, isListed, attributes }];
   });
@@ -90,6 +91,7 @@ export async function surveyProgram(entry: string, external: readonly string[]):
   const { metafile, outputFiles, warnings } = await runEsbuild(root, {
     entryPoints: [entry],
     external: ['millrace', ...external],
+    plugins: [ownSources(entry)],
     loader: { '.node': 'empty' },
   });
   const { inputs } = metafile;

@@ -48,8 +48,13 @@ function interopSource(value: object): unknown {
   return source;
 }
 
+function hasHoles(array: unknown[]): boolean {
+  return array.includes(undefined) && array.findIndex((_, index) => !(index in array)) >= 0;
+}
+
 function describeArray(graph: Graph, value: unknown[], trail: Trail | undefined): GraphNode {
-  const isDense = Object.values(value).length === value.length && !Object.isSealed(value) && value.length - 1 in value;
+  // Listing the keys of a large array is slow, and counting its values is not.
+  const isDense = !Object.isSealed(value) && Object.values(value).length === value.length && !hasHoles(value);
   const items = isDense ? Array.from(value, (item, index) => graph.slot(item, trail, index)) : [];
   const keys = isDense ? Object.getOwnPropertySymbols(value) : Reflect.ownKeys(value);
   return { kind: 'array', items, ...graph.shape(value, trail, keys, Array.prototype) };
