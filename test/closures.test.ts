@@ -5,8 +5,8 @@ import { expect, test } from 'vitest';
 import { CLI, ROOT, run, tempDir } from './harness.js';
 
 const fixture = (name) => readFileSync(join(ROOT, 'test/fixtures/closures', name), 'utf8');
-const SOURCES = { program: fixture('program.ts'), lib: fixture('lib.ts') };
-const TYPESCRIPT = { 'program.ts': SOURCES.program, 'lib.ts': SOURCES.lib };
+const SOURCES = { program: fixture('program.ts'), lib: fixture('lib.ts'), pooled: fixture('pooled.ts') };
+const TYPESCRIPT = Object.fromEntries(Object.entries(SOURCES).map(([name, text]) => [`${name}.ts`, text]));
 
 const PACKAGES = {
   'node_modules/esm-package/package.json': '{ "type": "module", "exports": "./main.js" }',
@@ -58,7 +58,7 @@ const WAYS = [
     way: 'vitest',
     type: 'module',
     files: {
-      'lib.ts': SOURCES.lib,
+      ...TYPESCRIPT,
       'program.ts': `${SOURCES.program}\ntest('program', () => finished, 50_000);`,
       'vitest.config.js': `export default { test: { globals: true, include: ['program.ts'], disableConsoleIntercept: true,
         server: { deps: { external: [/dist/] } } } };`,
