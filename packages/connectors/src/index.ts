@@ -1,1 +1,2 @@
-export {};
+export * as connectorKernels from './kernels.js';
+export { socketSource } from './socket-source.js';

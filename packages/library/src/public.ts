@@ -1,5 +1,33 @@
 // Everything that `import ... from 'millrace'` offers. Each name here must hold for good.
 export { type Duration, MillraceError } from '@millrace/common';
+export { socketSource } from '@millrace/connectors';
+export type { Chunk } from '@millrace/dataflow';
 export { type Accumulator, type Broadcast, RDD, type ShuffleOptions, StorageLevel } from '@millrace/dataflow';
+export {
+  type Advance,
+  type BatchId,
+  type BatchInfo,
+  type CompletedBatchInfo,
+  type ConnectorContext,
+  DStream,
+  type Ledger,
+  type MapWithStateDStream,
+  type OutputOperationInfo,
+  Receiver,
+  type ReceiverInfo,
+  type ReceiverOptions,
+  type Sink,
+  type SinkBatch,
+  type SinkWriter,
+  type Source,
+  type SourceContext,
+  type SourceOptions,
+  type SourcePlanner,
+  type State,
+  type StateOptions,
+  type StreamingListener,
+  type TaskContext,
+} from '@millrace/streaming';
 export { Context, type ContextOptions } from './context.js';
+export { StreamingContext, type StreamingContextOptions } from './streaming-context.js';
 export { submittedFile } from './submitted-file.js';

@@ -1,3 +1,6 @@
+export { Epoch, padded } from './log/epoch.js';
+export { damaged, FILE_HEADER_BYTES, fileHeader, frame, readFrame, readSealed, writeSealed } from './log/frames.js';
+export { Journal, type JournalContents, readJournal } from './log/journal.js';
 export { absoluteLocation, openStore } from './store/open-store.js';
 export type { Appender, ByteRange, Entry, Store } from './store/store.js';
 export { checkEncoding } from './text/encoding.js';

@@ -1,0 +1,172 @@
+import { crc32 } from 'node:zlib';
+import { MillraceError } from '@millrace/common';
+import type { Store } from '../store/store.js';
+
+/** What a stored file holds: a journal, state, a write-ahead log, or an RDD's records. */
+export type FileKind = 'JRNL' | 'STAT' | 'WLOG' | 'RECS';
+
+const MAGIC = 'MLRC';
+const FORMAT_VERSION = 1;
+export const FILE_HEADER_BYTES = 12;
+/** The data's length, the data's checksum, and a checksum of those two. */
+const FRAME_HEADER_BYTES = 12;
+/** A disk writes a sector whole or not at all. */
+const SECTOR_BYTES = 512;
+
+const view = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+
+export function damaged(location: string, problem: string): MillraceError {
+  return new MillraceError('DAMAGED_FILE', `${location} is damaged: ${problem}.`, {
+    hint: 'Restore the file from a backup, or start over with an empty checkpoint directory.',
+  });
+}
+
+export function fileHeader(kind: FileKind): Uint8Array {
+  const header = Buffer.alloc(FILE_HEADER_BYTES);
+  header.writeUInt32LE(FORMAT_VERSION, header.write(MAGIC + kind, 'latin1'));
+  return header;
+}
+
+function checkFileHeader(bytes: Buffer, kind: FileKind, location: string): void {
+  if (bytes.length < FILE_HEADER_BYTES || bytes.toString('latin1', 0, 8) !== MAGIC + kind) {
+    throw damaged(location, 'it does not start as such a file does');
+  }
+  const version = bytes.readUInt32LE(8);
+  if (version === FORMAT_VERSION) return;
+  throw new MillraceError(
+    'UNKNOWN_FORMAT',
+    `${location} has format ${version}, and this release reads ${FORMAT_VERSION}.`,
+    {
+      hint: 'Use the release of Millrace that wrote it, or a later one.',
+    },
+  );
+}
+
+/** The parts to write for one frame. */
+export function frame(data: Uint8Array): [header: Uint8Array, data: Uint8Array] {
+  const header = Buffer.allocUnsafe(FRAME_HEADER_BYTES);
+  header.writeUInt32LE(data.length, 0);
+  header.writeUInt32LE(checksum(data), 4);
+  header.writeUInt32LE(checksum(header.subarray(0, 8)), 8);
+  return [header, data];
+}
+
+function checksum(data: Uint8Array): number {
+  return data.length === 0 ? 0 : crc32(data);
+}
+
+/** Where the frame at `at` ends, if its header is whole and sound. */
+function frameEnd(bytes: Buffer, at: number): number | undefined {
+  if (at + FRAME_HEADER_BYTES > bytes.length) return undefined;
+  if (checksum(bytes.subarray(at, at + 8)) !== bytes.readUInt32LE(at + 8)) return undefined;
+  return at + FRAME_HEADER_BYTES + bytes.readUInt32LE(at);
+}
+
+function frameData(bytes: Buffer, at: number): Buffer | undefined {
+  const end = frameEnd(bytes, at);
+  if (end === undefined || end > bytes.length) return undefined;
+  const data = bytes.subarray(at + FRAME_HEADER_BYTES, end);
+  return checksum(data) === bytes.readUInt32LE(at + 4) ? data : undefined;
+}
+
+const badFrame = (location: string, at: number): MillraceError =>
+  damaged(location, `the checksum at byte ${at} does not match`);
+
+/** The data of the one frame that `bytes` holds, which were read from `at` in a file. */
+export function readFrame(bytes: Uint8Array, location: string, at: number): Uint8Array {
+  const data = frameData(view(bytes), 0);
+  if (!data) throw badFrame(location, at);
+  return data;
+}
+
+/**
+ * Whether an unreadable frame is what a crash during the last append leaves. A frame that was once whole may have
+ * been acted on, so cutting it off could lose or repeat data.
+ */
+function isTornTail(bytes: Buffer, at: number): boolean {
+  const start = at + FRAME_HEADER_BYTES;
+  const end = frameEnd(bytes, at);
+  if (start > bytes.length) return true;
+  if (end !== undefined) return end > bytes.length || (end === bytes.length && hasUnwrittenSector(bytes, start));
+  const rest = bytes.subarray(start);
+  if (rest.length > 0 && (bytes.readUInt32LE(at) === rest.length || bytes.readUInt32LE(at + 4) === checksum(rest)))
+    return false;
+  for (let next = start; next < bytes.length; next++) if (frameData(bytes, next)) return false;
+  return true;
+}
+
+function hasUnwrittenSector(bytes: Buffer, from: number): boolean {
+  for (let at = Math.ceil(from / SECTOR_BYTES) * SECTOR_BYTES; at < bytes.length; at += SECTOR_BYTES) {
+    if (bytes.subarray(at, at + SECTOR_BYTES).every((byte) => byte === 0)) return true;
+  }
+  return false;
+}
+
+/** The frames of a file that was made with one frame and then appended to. A torn tail is cut; other damage throws. */
+export function readAppended(file: Uint8Array, kind: FileKind, location: string): Uint8Array[] {
+  const bytes = view(file);
+  checkFileHeader(bytes, kind, location);
+  const frames: Uint8Array[] = [];
+  for (let at = FILE_HEADER_BYTES; at < bytes.length || frames.length === 0; ) {
+    const data = frameData(bytes, at);
+    if (!data && frames.length > 0 && isTornTail(bytes, at)) break;
+    if (!data) throw badFrame(location, at);
+    frames.push(data);
+    at += FRAME_HEADER_BYTES + data.length;
+  }
+  return frames;
+}
+
+/** Writes a file whole. An empty frame seals it, so that no truncation goes unnoticed; no other may be empty. */
+export function writeSealed(
+  store: Store,
+  path: string,
+  kind: FileKind,
+  frames: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
+): Promise<void> {
+  const WRITE_BYTES = 1 << 20;
+  async function* pieces(): AsyncGenerator<Uint8Array> {
+    let parts = [fileHeader(kind)];
+    let length = 0;
+    for await (const data of frames) {
+      parts.push(...frame(data));
+      length += data.length;
+      if (length < WRITE_BYTES) continue;
+      yield Buffer.concat(parts);
+      [parts, length] = [[], 0];
+    }
+    yield Buffer.concat([...parts, ...frame(new Uint8Array())]);
+  }
+  return store.write(path, pieces());
+}
+
+/** Streams the frames of a sealed file. Each is checked before it is given out. */
+export async function* readSealed(store: Store, path: string, kind: FileKind): AsyncGenerator<Uint8Array> {
+  const location = store.locate(path);
+  let held: Uint8Array[] = [];
+  let heldBytes = 0;
+  let wantedBytes = FILE_HEADER_BYTES;
+  let position = 0;
+  for await (const piece of store.stream(path)) {
+    held.push(piece);
+    heldBytes += piece.length;
+    if (heldBytes < wantedBytes) continue;
+    const bytes = held.length === 1 ? view(piece) : Buffer.concat(held);
+    if (position === 0) checkFileHeader(bytes, kind, location);
+    let at = position === 0 ? FILE_HEADER_BYTES : 0;
+    for (wantedBytes = FRAME_HEADER_BYTES; at + wantedBytes <= bytes.length; wantedBytes = FRAME_HEADER_BYTES) {
+      const end = frameEnd(bytes, at);
+      if (end === undefined) throw badFrame(location, position + at);
+      wantedBytes = end - at;
+      if (end > bytes.length) break;
+      const data = readFrame(bytes.subarray(at, end), location, position + at);
+      if (data.length === 0) return;
+      yield data;
+      at = end;
+    }
+    position += at;
+    held = [bytes.subarray(at)];
+    heldBytes = bytes.length - at;
+  }
+  throw damaged(location, 'it ends early');
+}

@@ -1,0 +1,94 @@
+import { MillraceError } from '@millrace/common';
+import type { Graph, GraphPart } from '@millrace/common/generated/checkpoint';
+
+/** Names become folders, on file systems that may ignore case. */
+const NAME = /^[A-Za-z0-9][\w.-]{0,99}$/;
+
+/** Gives each source, stateful operator or sink of one program its name. */
+export class Parts {
+  readonly all: GraphPart[] = [];
+
+  /** A part with no name is called after its kind, and numbered if it is not the first such. */
+  add(kind: string, settings: string, given: string | undefined): GraphPart {
+    const taken = (name: string): boolean => this.all.some((part) => part.name.toLowerCase() === name.toLowerCase());
+    const base =
+      kind
+        .replace(/[^\w.-]/g, '')
+        .replace(/^[_.-]+/, '')
+        .slice(0, 90) || 'unnamed';
+    let name = given ?? base;
+    for (let count = 2; given === undefined && taken(name); count++) name = `${base}-${count}`;
+    if (!NAME.test(name)) {
+      throw new MillraceError('BAD_NAME', `'${name}' cannot be a name.`, {
+        hint: "Use up to 100 letters, digits, '_', '.' and '-', starting with a letter or a digit.",
+      });
+    }
+    if (taken(name)) throw new MillraceError('BAD_NAME', `The name '${name}' is given twice.`);
+    const part = { name, kind, settings, named: given !== undefined };
+    this.all.push(part);
+    return part;
+  }
+}
+
+export type Role = 'source' | 'state';
+
+/** A stored part that the program can no longer use. */
+export interface Misfit {
+  readonly role: Role;
+  readonly name: string;
+  readonly difference: string;
+}
+
+const show = ({ kind, settings }: GraphPart): string => (settings === '' ? kind : `${kind}(${settings})`);
+
+function misfitsOf(role: Role, stored: readonly GraphPart[], current: readonly GraphPart[]): Misfit[] {
+  const noun = role === 'source' ? 'source' : 'operator';
+  const ofKind = (parts: readonly GraphPart[], kind: string): number =>
+    parts.filter((part) => part.kind === kind && !part.named).length;
+  return stored.flatMap((old): Misfit[] => {
+    const misfit = (difference: string) => [
+      { role, name: old.name, difference: `${noun} '${old.name}' ${difference}` },
+    ];
+    const now = current.find(({ name }) => name === old.name);
+    if (!now) return misfit(`was ${show(old)}, and is not in the program`);
+    // A source that the user has named is the same source on their word, even if its folder or address has moved.
+    const sameSettings = now.settings === old.settings || (role === 'source' && now.named);
+    if (now.kind !== old.kind || !sameSettings) return misfit(`was ${show(old)}, and is now ${show(now)}`);
+    const [before, after] = [ofKind(stored, old.kind), ofKind(current, old.kind)];
+    const twins = current.filter((part) => !part.named && show(part) === show(now)).length;
+    if (!now.named && after > before && twins > 1) {
+      return misfit(`could be any of ${twins} unnamed ones of kind ${old.kind}, where there were ${before}`);
+    }
+    return [];
+  });
+}
+
+/**
+ * Compares a program with the one that wrote a checkpoint. New parts are fine, and start empty. It throws with the
+ * difference unless every stored part that no longer fits is in `droppable`, and returns those.
+ */
+export function partsToDrop(stored: Graph, current: Graph, droppable: readonly string[], location: string): Misfit[] {
+  const misfits = [
+    ...misfitsOf('source', stored.sources, current.sources),
+    ...misfitsOf('state', stored.operators, current.operators),
+  ];
+  const refused = misfits.filter(({ name }) => !droppable.includes(name));
+  if (refused.length === 0) return misfits;
+  const isNew = ({ name }: GraphPart): boolean =>
+    ![...stored.sources, ...stored.operators].some((old) => old.name === name);
+  const lines = [
+    ...refused.map(({ difference }) => `  - ${difference}`),
+    ...[...current.sources, ...current.operators]
+      .filter(isNew)
+      .map((part) => `  + '${part.name}' is new: ${show(part)}`),
+  ];
+  throw new MillraceError(
+    'INCOMPATIBLE_CHECKPOINT',
+    `The program does not fit the checkpoint ${location}:\n${lines.join('\n')}`,
+    {
+      hint:
+        'The checkpoint is untouched. To keep what is stored, give the part that should have it the stored name, as ' +
+        `{ name: '${refused[0]?.name}' }. To drop it, set streaming.checkpoint.drop=${refused.map(({ name }) => name).join(',')}.`,
+    },
+  );
+}

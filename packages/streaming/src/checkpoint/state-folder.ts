@@ -1,0 +1,49 @@
+import { padded, type Store } from '@millrace/storage';
+import { Sweeper } from './sweeper.js';
+
+export const STATE_FOLDER = 'state';
+
+/** The files of one stateful operator. Each name starts with the batch that wrote it. */
+export class StateFolder {
+  readonly store: Store;
+  readonly #epoch: number;
+  readonly #sweeper: Sweeper;
+  #neededFrom = 0;
+  #neededByLastCommit = 0;
+
+  constructor(checkpoint: Store, name: string, epoch: number) {
+    this.store = checkpoint.child(`${STATE_FOLDER}/${name}`);
+    this.#epoch = epoch;
+    this.#sweeper = new Sweeper(this.store);
+  }
+
+  /** A task adds its own id to this, so that no two attempts of any two drivers write the same file. */
+  filePrefix(batchId: number): string {
+    return `${padded(batchId)}-${this.#epoch}`;
+  }
+
+  /** Says that the running batch, once committed, needs no file of a batch before this one. */
+  needFrom(batchId: number): void {
+    this.#neededFrom = batchId;
+  }
+
+  /** The commit before the last stays whole too, in case the last one's log entry is cut off. */
+  committed(): void {
+    this.#sweeper.removeBefore(this.#neededByLastCommit);
+    this.#neededByLastCommit = this.#neededFrom;
+  }
+
+  close(): Promise<void> {
+    return this.#sweeper.finish();
+  }
+}
+
+/** Removes what operators that are no longer in the program wrote up to batch `lastBatchId`. */
+export async function sweepDropped(checkpoint: Store, kept: readonly string[], lastBatchId: number): Promise<void> {
+  for (const name of await checkpoint.names(STATE_FOLDER)) {
+    if (kept.includes(name)) continue;
+    const sweeper = new Sweeper(checkpoint.child(`${STATE_FOLDER}/${name}`));
+    sweeper.removeBefore(lastBatchId + 1);
+    await sweeper.finish();
+  }
+}

@@ -1,0 +1,59 @@
+/** The share of the interval that a batch should fill. The rest absorbs noise, and makes up for lateness. */
+const TARGET_SHARE = 0.8;
+const TARGET_SHARE_WHEN_LATE = 0.5;
+/** Caution after one fast batch. */
+const MAX_GROWTH = 16;
+/** The estimate of the fixed cost fades, so that one that came from a hiccup does not last. */
+const FIXED_COST_DECAY = 0.98;
+
+export interface Timing {
+  readonly records: number;
+  readonly processingMs: number;
+  /** How long after its time the batch started. */
+  readonly lateMs: number;
+}
+
+/**
+ * Backpressure: how many records the next batch may take. It grows while batches are quick, and shrinks only when one
+ * is too slow, so a quiet spell does not throttle the burst that follows it.
+ */
+export class Budget {
+  records: number;
+  readonly #intervalMs: number;
+  readonly #minRecords: number;
+  #previous: Timing | undefined;
+  /** What a batch costs whatever its size. Shrinking cannot beat it, and would only starve the stream. */
+  #fixedMs = 0;
+
+  constructor(intervalMs: number, initialRate: number, minRate: number) {
+    this.#intervalMs = intervalMs;
+    this.#minRecords = Math.ceil((minRate * intervalMs) / 1000);
+    this.records = Math.ceil((initialRate * intervalMs) / 1000);
+  }
+
+  observe(timing: Timing): void {
+    this.#estimateFixedCost(timing);
+    if (timing.records === 0) return;
+    const share = timing.lateMs > this.#intervalMs ? TARGET_SHARE_WHEN_LATE : TARGET_SHARE;
+    const targetMs = Math.max(share * this.#intervalMs, 2 * this.#fixedMs);
+    const fitting = Math.ceil(timing.records * Math.min(MAX_GROWTH, targetMs / Math.max(1, timing.processingMs)));
+    this.records = Math.max(
+      this.#minRecords,
+      timing.processingMs > targetMs ? fitting : Math.max(this.records, fitting),
+    );
+  }
+
+  /** Two batches of clearly different sizes give a line, and its height at no records is the fixed cost. */
+  #estimateFixedCost(timing: Timing): void {
+    const previous = this.#previous;
+    this.#previous = timing;
+    this.#fixedMs *= FIXED_COST_DECAY;
+    if (!previous) return;
+    const [small, large] = previous.records < timing.records ? [previous, timing] : [timing, previous];
+    if (large.records > 1.25 * small.records) {
+      const msPerRecord = Math.max(0, large.processingMs - small.processingMs) / (large.records - small.records);
+      this.#fixedMs = Math.max(0, Math.min(small.processingMs, large.processingMs) - small.records * msPerRecord);
+    }
+    this.#fixedMs = Math.min(this.#fixedMs, timing.processingMs);
+  }
+}

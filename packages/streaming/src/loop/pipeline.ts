@@ -1,0 +1,69 @@
+// What the batch loop needs from a streaming API, and what it offers in return.
+import type { Clock } from '@millrace/common';
+import type { BatchRecord, Graph } from '@millrace/common/generated/checkpoint';
+import type { Lineage, RDDContext, Scope } from '@millrace/dataflow';
+import type { Driver } from '@millrace/driver';
+import type { Checkpoint } from '../checkpoint/checkpoint.js';
+import type { StateFolder } from '../checkpoint/state-folder.js';
+import type { Advance, ConnectorContext } from '../connector.js';
+import type { Cadence } from './batch-loop.js';
+
+/** What stays the same for one run of a query. */
+export interface Run {
+  readonly context: RDDContext;
+  readonly driver: Driver;
+  readonly clock: Clock;
+  readonly checkpoint: Checkpoint;
+  readonly scope: Scope;
+  readonly parallelism: number;
+  connectorContext(name: string): ConnectorContext;
+  /** Where a stateful operator keeps its files. The query must have a checkpoint. */
+  stateFolder(name: string): StateFolder;
+  /** Ends the query, for a failure outside any batch. */
+  fail(error: unknown): void;
+}
+
+/** An open source or receiver, as the batch loop sees it. Offsets are opaque, and travel through the log. */
+export interface Input<T, Offset = unknown> {
+  advance(start: Offset | undefined, maxRecords: number): Promise<Advance<Offset> | undefined>;
+  read(start: Offset | undefined, end: Offset): Lineage<T>;
+  release(end: Offset): void | Promise<void>;
+  /**
+   * Stops taking data in, and resolves when `advance` can give all that was taken. An input that has nothing to lose,
+   * since its data stays where it is, has no `drain` and is not asked to advance during a stop.
+   */
+  drain?(): Promise<void>;
+  close(): void | Promise<void>;
+}
+
+export interface InputOptions<Offset = unknown> {
+  readonly name: string;
+  /** Where the last committed batch ended. */
+  readonly committed: Offset | undefined;
+  /** The limit of the first batch. */
+  readonly maxRecords: number;
+}
+
+export type OpenInput<T> = (run: Run, options: InputOptions<never>) => Promise<Input<T>>;
+
+export interface Batch {
+  readonly record: BatchRecord;
+  /** The batch's input from one source. */
+  input(name: string): Lineage<unknown>;
+}
+
+/** The program of one query. */
+export interface Pipeline {
+  readonly graph: Graph;
+  /** By the names in `graph.sources`. */
+  readonly inputs: ReadonlyMap<string, OpenInput<unknown>>;
+  /** How long after its batch input may still be read. */
+  readonly rememberMs: number;
+  /** Opens operators and sinks. */
+  open(run: Run): Promise<Cadence>;
+  /** Updates state and writes output. Operators note in their ledgers what is to be committed. */
+  run(batch: Batch): Promise<void>;
+  /** Told when the batch's commit is durable. */
+  committed(batch: BatchRecord): void;
+  close(): Promise<void>;
+}

@@ -1,0 +1,249 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import {
+  type Clock,
+  createLogger,
+  deferred,
+  errorMessage,
+  MillraceError,
+  required,
+  toErrorInfo,
+  unreachable,
+} from '@millrace/common';
+import type { BatchRecord } from '@millrace/common/generated/checkpoint';
+import type { RDDContext } from '@millrace/dataflow';
+import type { Driver } from '@millrace/driver';
+import { openStore } from '@millrace/storage';
+import { Checkpoint } from '../checkpoint/checkpoint.js';
+import { StateFolder, sweepDropped } from '../checkpoint/state-folder.js';
+import { BatchLoop, type LoopEffect, type LoopEvent, type StopMode } from './batch-loop.js';
+import { BatchScope } from './batch-scope.js';
+import { Inputs } from './inputs.js';
+import type { Pipeline, Run } from './pipeline.js';
+import { announce } from './steps.js';
+
+const log = createLogger('streaming');
+
+export interface QueryOptions {
+  readonly context: RDDContext;
+  readonly driver: Driver;
+  readonly clock: Clock;
+  readonly checkpointDir: string | undefined;
+  readonly pipeline: Pipeline;
+}
+
+/** Set while a batch's own code runs, such as a `foreachRDD` function. */
+const insideBatch = new AsyncLocalStorage<{ readonly query: Query; running: boolean }>();
+
+function batchFailed(cause: unknown, { id, attempts }: BatchRecord): MillraceError {
+  const { name, message, code, fromEngine } = toErrorInfo(cause);
+  const again = attempts > 1 ? `, on attempt ${attempts}` : '';
+  const text = `Batch ${id} failed${again}: ${fromEngine ? '' : `${name}: `}${message}`;
+  return new MillraceError(fromEngine && code ? code : 'BATCH_FAILED', text, { cause });
+}
+
+/** One run of a streaming query. It carries out what the batch loop decides. */
+export class Query {
+  readonly #options: QueryOptions;
+  readonly #run: Run;
+  readonly #scope: BatchScope;
+  readonly #inputs: Inputs;
+  readonly #folders: StateFolder[] = [];
+  /** Committed batches whose input and caches are still held, oldest first. */
+  readonly #remembered: { readonly batch: BatchRecord; readonly freeCaches: () => void }[] = [];
+  readonly #ended = deferred();
+  #loop: BatchLoop | undefined;
+  #earlyFailure: { readonly error: unknown } | undefined;
+  #releasing: Promise<void> = Promise.resolve();
+  #startedAtMs = 0;
+  #cancelTimer = (): void => {};
+  readonly #onDriverEnded = (): void => this.#run.fail(this.#options.driver.ended.reason);
+
+  private constructor(options: QueryOptions, checkpoint: Checkpoint, parallelism: number) {
+    const { context, driver, clock } = options;
+    this.#options = options;
+    this.#scope = new BatchScope(driver);
+    this.#run = {
+      ...{ context, driver, clock, checkpoint, parallelism, scope: this.#scope },
+      connectorContext: (name) => ({
+        ...{
+          name,
+          parallelism,
+          queryId: checkpoint.query.id,
+          epoch: checkpoint.epoch,
+          firstBatchId: checkpoint.firstBatchId,
+        },
+        hasCheckpoint: checkpoint.store !== undefined,
+        maxLineBytes: driver.config.get('input.maxLineLength'),
+        checkEpoch: () => checkpoint.checkEpoch(),
+      }),
+      stateFolder: (name) => {
+        const folder = new StateFolder(required(checkpoint.store, 'a checkpoint'), name, checkpoint.epoch);
+        this.#folders.push(folder);
+        return folder;
+      },
+      fail: (error) => {
+        if (this.#loop) this.#dispatch({ kind: 'failed', error });
+        else this.#earlyFailure ??= { error };
+      },
+    };
+    this.#inputs = new Inputs(this.#run);
+  }
+
+  /** Resolves once the checkpoint is taken over, the sources and sinks are open, and the first batch is due. */
+  static async start(options: QueryOptions): Promise<Query> {
+    const { driver, clock, checkpointDir, pipeline } = options;
+    const { graph } = pipeline;
+    const store = checkpointDir === undefined ? undefined : await openStore(checkpointDir);
+    const parallelism = await driver.parallelism();
+    const zeroTimeMs = clock.now() - (graph.batchIntervalMs > 0 ? clock.now() % graph.batchIntervalMs : 0);
+    const checkpoint = await Checkpoint.open({ store, graph, config: driver.config, zeroTimeMs });
+    const query = new Query(options, checkpoint, parallelism);
+    try {
+      await query.#open();
+    } catch (error) {
+      await query.#close(false);
+      throw error;
+    }
+    return query;
+  }
+
+  /** Settles when the query has ended and closed its sources and sinks. It rejects if the query failed. */
+  get ended(): Promise<void> {
+    return this.#ended.promise;
+  }
+
+  /** Whether the caller is code that the running batch awaits. It must not await the query's end. */
+  get calledFromBatch(): boolean {
+    const caller = insideBatch.getStore();
+    return caller?.query === this && caller.running;
+  }
+
+  stop(mode: StopMode): void {
+    this.#dispatch({ kind: 'stopRequested', mode });
+  }
+
+  async #open(): Promise<void> {
+    const { driver, pipeline } = this.#options;
+    const { store, committed, planned } = this.#run.checkpoint;
+    const operators = pipeline.graph.operators.map(({ name }) => name);
+    if (store && committed) await sweepDropped(store, operators, committed.id);
+    const cadence = await pipeline.open(this.#run);
+    await this.#inputs.open(pipeline.inputs, pipeline.graph.batchIntervalMs);
+    driver.ended.throwIfAborted();
+    if (this.#earlyFailure) throw this.#earlyFailure.error;
+    const drainTimeoutMs = driver.config.get('streaming.gracefulStopTimeout');
+    const hasState = store !== undefined && operators.length > 0;
+    if (planned) log.info(`Batch ${planned.id} was not committed, and runs again with the same input.`);
+    else if (committed) log.info(`Resuming after batch ${committed.id}.`);
+    this.#loop = new BatchLoop({ cadence, committed, planned, drainTimeoutMs, hasState });
+    driver.ended.addEventListener('abort', this.#onDriverEnded);
+    driver.hold(this.ended).catch(() => {});
+    this.#dispatch({ kind: 'started' });
+  }
+
+  #dispatch(event: LoopEvent): void {
+    for (const effect of this.#loop?.handle(event, this.#options.clock.now()) ?? []) {
+      this.#perform(effect).then(
+        (answer) => answer && this.#dispatch(answer),
+        (error: unknown) => this.#dispatch({ kind: 'failed', error }),
+      );
+    }
+  }
+
+  async #perform(effect: LoopEffect): Promise<LoopEvent | undefined> {
+    const { checkpoint, clock } = this.#run;
+    switch (effect.kind) {
+      case 'chooseInputs':
+        this.#startedAtMs = clock.now();
+        // A source is never asked two things at once.
+        await this.#releasing;
+        return { kind: 'inputsChosen', inputs: await this.#inputs.choose(effect.last, effect.take) };
+      case 'logPlan':
+        announce('inputChosen', effect.batch);
+        await checkpoint.logPlan(effect.batch);
+        announce('planLogged', effect.batch);
+        return { kind: 'planLogged' };
+      case 'run':
+        await this.#runBatch(effect.batch);
+        announce('ran', effect.batch);
+        return { kind: 'ran' };
+      case 'logCommit':
+        await checkpoint.logCommit(effect.batch);
+        announce('commitLogged', effect.batch);
+        return { kind: 'commitLogged' };
+      case 'release':
+        this.#releasing = this.#release(effect.batch);
+        await this.#releasing;
+        announce('released', effect.batch);
+        return undefined;
+      case 'drain':
+        await this.#inputs.drain();
+        return { kind: 'drained' };
+      case 'setTimer':
+        this.#cancelTimer();
+        this.#cancelTimer = clock.after(effect.atMs - clock.now(), () => this.#dispatch({ kind: 'timerFired' }));
+        return undefined;
+      case 'end': {
+        const { failure } = effect;
+        await this.#close(failure === undefined);
+        if (!failure) this.#ended.resolve();
+        else this.#ended.reject(failure.batch ? batchFailed(failure.error, failure.batch) : failure.error);
+        return undefined;
+      }
+      default:
+        return unreachable(effect);
+    }
+  }
+
+  async #runBatch(record: BatchRecord): Promise<void> {
+    const lineages = await this.#inputs.read(record);
+    const caller = { query: this, running: true };
+    const input = (name: string) => required(lineages.get(name), `input ${name}`);
+    try {
+      await insideBatch.run(caller, () => this.#options.pipeline.run({ record, input }));
+    } finally {
+      caller.running = false;
+    }
+  }
+
+  /** The input of the last commit is kept too, in case that commit's log entry is cut off. */
+  async #release(batch: BatchRecord): Promise<void> {
+    const { pipeline, clock } = this.#options;
+    if (batch.attempts === 1)
+      this.#inputs.observe(batch, clock.now() - this.#startedAtMs, this.#startedAtMs - batch.timeMs);
+    pipeline.committed(batch);
+    for (const folder of this.#folders) folder.committed();
+    const kept = this.#remembered.findIndex((old) => old.batch.timeMs >= batch.timeMs - pipeline.rememberMs);
+    const forgotten = this.#remembered.splice(0, kept < 0 ? this.#remembered.length : kept);
+    this.#remembered.push({ batch, freeCaches: this.#scope.endBatch() });
+    for (const { freeCaches } of forgotten) freeCaches();
+    const newest = forgotten.at(-1);
+    if (newest) await this.#inputs.release(newest.batch);
+  }
+
+  /** Everything gets its turn to close, whatever fails. */
+  async #close(inGoodOrder: boolean): Promise<void> {
+    const { driver, pipeline } = this.#options;
+    this.#cancelTimer();
+    driver.ended.removeEventListener('abort', this.#onDriverEnded);
+    this.#scope.cancel(new MillraceError('QUERY_STOPPED', 'The stream has been stopped.'));
+    const last = this.#remembered.at(-1)?.batch;
+    const steps = [
+      () => this.#releasing,
+      () => (inGoodOrder && last ? this.#inputs.release(last) : undefined),
+      ...this.#inputs.closers(),
+      () => pipeline.close(),
+      ...this.#folders.map((folder) => () => folder.close()),
+      () => this.#run.checkpoint.close(),
+      this.#scope.endBatch(),
+      ...this.#remembered.splice(0).map(({ freeCaches }) => freeCaches),
+    ];
+    for (const step of steps) {
+      try {
+        await step();
+      } catch (error) {
+        log[inGoodOrder ? 'warn' : 'debug'](`The stream did not close cleanly: ${errorMessage(error)}`);
+      }
+    }
+  }
+}

@@ -1,0 +1,82 @@
+import { MIB } from '@millrace/common';
+import { BlockMissingError, call, Flow, type KernelInput, type NodeSpec, type ThreadHost } from '@millrace/dataflow';
+import { decodeBlock } from './block-format.js';
+import type { LoggedBlock } from './messages.js';
+import { readLoggedBlock } from './write-ahead-log.js';
+
+const READ_BYTES = 2 * MIB;
+
+interface HeldBlock extends LoggedBlock {
+  readonly holders: readonly string[];
+}
+
+interface BlockSplit {
+  readonly blocks: readonly HeldBlock[];
+  /** Of the write-ahead log. */
+  readonly location: string | undefined;
+}
+
+/** Cuts blocks into runs of about `bytes`. */
+function runsOf<Block extends LoggedBlock>(blocks: readonly Block[], bytes: number): Block[][] {
+  const runs: Block[][] = [];
+  let sum = 0;
+  let index = -1;
+  for (const block of blocks) {
+    const at = Math.floor((sum + block.bytes / 2) / bytes);
+    if (at > index) runs.push([]);
+    runs.at(-1)?.push(block);
+    index = at;
+    sum += block.bytes;
+  }
+  return runs;
+}
+
+/** From the executors if they hold the blocks, else from the write-ahead log. */
+async function read(
+  host: ThreadHost,
+  blocks: readonly HeldBlock[],
+  location: string | undefined,
+): Promise<Uint8Array[]> {
+  try {
+    return await host.readBlocks(blocks.map(({ id, holders }) => ({ id, holders, start: 0, end: undefined })));
+  } catch (error) {
+    if (!(error instanceof BlockMissingError) || location === undefined) throw error;
+    const parts: Uint8Array[] = [];
+    for (const block of blocks) {
+      parts.push(
+        ...(block.place ? [await readLoggedBlock(location, block.place)] : await read(host, [block], undefined)),
+      );
+    }
+    return parts;
+  }
+}
+
+export function receivedKernel<T>(_: undefined, { split, task }: KernelInput<BlockSplit>): Flow<T> {
+  return Flow.of(task, async function* () {
+    for (const run of runsOf(split.blocks, READ_BYTES)) {
+      for (const block of await read(task.host, run, split.location)) yield* decodeBlock<T>(block);
+    }
+  });
+}
+
+/** A batch's blocks in order, in up to `parallelism` partitions of like size. A block that is lost for good is left out. */
+export function receivedNode<T>(
+  name: string,
+  blocks: readonly LoggedBlock[],
+  parallelism: number,
+  location: string | undefined,
+  holdersOf: (id: string) => readonly string[],
+): NodeSpec<T> {
+  const runs = runsOf(blocks, blocks.reduce((total, { bytes }) => total + bytes, 0) / parallelism);
+  const held = (partition: number): HeldBlock[] =>
+    (runs[partition] ?? [])
+      .map((block) => ({ ...block, holders: holdersOf(block.id) }))
+      .filter(({ holders, place }) => holders.length > 0 || place);
+  return {
+    name,
+    partitions: runs.length,
+    compute: call(receivedKernel<T>, undefined),
+    split: (partition): BlockSplit => ({ blocks: held(partition), location }),
+    locality: (partition) => holdersOf(runs[partition]?.[0]?.id ?? ''),
+  };
+}

@@ -1,0 +1,209 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { MillraceError } from '@millrace/common';
+import { Lineage } from '@millrace/dataflow';
+import { padded } from '@millrace/storage';
+import { Sweeper } from '../checkpoint/sweeper.js';
+import type { Advance } from '../connector.js';
+import type { Input, InputOptions, OpenInput, Run } from '../loop/pipeline.js';
+import { BlockLog, recordsIn } from './block-log.js';
+import type { Assignment, OfferedBlock } from './messages.js';
+import { receivedNode } from './read-blocks.js';
+import type { Receiver } from './receiver.js';
+import { type ReceiverOwner, ReceiverProcess } from './receiver-process.js';
+import { Replicas } from './replicas.js';
+
+const MAX_BLOCK_INTERVAL_MS = 200;
+const BLOCKS_PER_BATCH = 5;
+/** How long `onStop` may take when the stream is not draining. */
+const STOP_GRACE_MS = 1000;
+
+export interface ReceiverSettings {
+  /** How long a batch should take. */
+  readonly paceMs: number;
+  readonly onEvent: ReceiverOwner['onEvent'];
+}
+
+/**
+ * The driver's side of one receiver. A block is acknowledged once it is on enough executors or in the write-ahead
+ * log, and its entry is in the commit log. Each batch takes all such blocks, and allows the receiver a batch's worth
+ * more, so the backlog is never larger than that.
+ */
+class ReceiverInput<T> implements Input<T, number>, ReceiverOwner {
+  readonly onEvent: ReceiverOwner['onEvent'];
+  readonly #run: Run;
+  readonly #name: string;
+  readonly #paceMs: number;
+  readonly #blocks: BlockLog;
+  readonly #replicas: Replicas;
+  readonly #process: ReceiverProcess;
+  readonly #wal: { readonly location: string; readonly sweeper: Sweeper; readonly enabled: boolean } | undefined;
+  /** The block groups of this run's threads, the current one last. */
+  #groups: string[] = [];
+  #threads = 0;
+  #offer: OfferedBlock | undefined;
+  /** Counted over the whole run: records taken in, that count when the current thread began, and the limit on it. */
+  #admitted = 0;
+  #admittedBefore = 0;
+  #limit = 0;
+  /** Blocks before this offset are in committed batches. */
+  #committed: number;
+
+  constructor(
+    run: Run,
+    receiver: Receiver<T>,
+    blocks: BlockLog,
+    options: InputOptions<number>,
+    settings: ReceiverSettings,
+  ) {
+    const { driver, checkpoint } = run;
+    const enabled = driver.config.get('streaming.receiver.writeAheadLog.enable');
+    const folder = checkpoint.store?.child(`wal/${options.name}`);
+    if (enabled && !folder) {
+      throw new MillraceError('NO_CHECKPOINT', 'The write-ahead log needs a checkpoint directory.', {
+        hint: 'Call checkpoint(dir) on the streaming context, or make it with getOrCreate.',
+      });
+    }
+    this.#run = run;
+    this.#name = options.name;
+    this.#paceMs = settings.paceMs;
+    this.onEvent = settings.onEvent;
+    this.#blocks = blocks;
+    this.#committed = options.committed ?? 0;
+    this.#wal = folder && { location: folder.location, sweeper: new Sweeper(folder), enabled };
+    this.#process = new ReceiverProcess(driver, options.name, receiver, this);
+    this.#replicas = new Replicas(driver, enabled ? 1 : receiver.storageLevel.replicas, {
+      onLost: (ids) => this.#forgetLost((id) => ids.includes(id), 'with the executors that held them'),
+      onChange: () => this.#admitIfSafe(),
+    });
+    this.#allow(options.maxRecords);
+  }
+
+  async start(): Promise<void> {
+    this.#forgetLost(() => true, 'when the driver restarted');
+    try {
+      await this.#process.start();
+    } catch (error) {
+      await this.close();
+      throw error;
+    }
+  }
+
+  async advance(start = 0, maxRecords: number): Promise<Advance<number> | undefined> {
+    const { end } = this.#blocks;
+    this.#committed = start;
+    this.#allow(maxRecords);
+    return end === start ? undefined : { offset: end, records: recordsIn(this.#blocks.between(start, end)) };
+  }
+
+  read(start: number | undefined, end: number): Lineage<T> {
+    const { driver, scope, parallelism } = this.#run;
+    const blocks = this.#blocks.between(start ?? 0, end);
+    const holdersOf = (id: string) => this.#replicas.holdersOf(id);
+    return new Lineage(
+      driver,
+      async () => receivedNode(this.#name, blocks, parallelism, this.#wal?.location, holdersOf),
+      scope,
+    );
+  }
+
+  release(end: number): void {
+    const released = this.#blocks.remove((_, number) => number < end);
+    this.#replicas.release(released.map(({ id }) => id));
+    const lastFile = released.findLast(({ place }) => place)?.place?.file;
+    if (lastFile !== undefined) this.#wal?.sweeper.removeBefore(lastFile);
+    if (this.#groups.length < 2) return;
+    // A thread that died may have left replicas of a block that it never offered.
+    const held = this.#blocks.between(end, Number.POSITIVE_INFINITY);
+    const inUse = (group: string) => group === this.#groups.at(-1) || held.some(({ id }) => id.startsWith(`${group}/`));
+    this.#replicas.release(this.#groups.filter((group) => !inUse(group)));
+    this.#groups = this.#groups.filter(inUse);
+  }
+
+  drain(): Promise<void> {
+    return this.#process.stop();
+  }
+
+  async close(): Promise<void> {
+    const patience = new AbortController();
+    const grace = this.#run.driver.ended.aborted ? 0 : STOP_GRACE_MS;
+    await Promise.race([this.#process.stop(), sleep(grace, undefined, { signal: patience.signal }).catch(() => {})]);
+    patience.abort();
+    this.#process.kill();
+    this.#replicas.close();
+    this.#replicas.release(this.#groups);
+    await this.#wal?.sweeper.finish();
+  }
+
+  assign(): Assignment {
+    const { driver, checkpoint } = this.#run;
+    const group = `received-${checkpoint.epoch}-${driver.nextId()}`;
+    const prefix = `${padded(checkpoint.epoch)}-${padded(this.#threads++)}`;
+    this.#groups.push(group);
+    this.#admittedBefore = this.#admitted;
+    return {
+      group,
+      position: this.#blocks.position,
+      blockIntervalMs:
+        driver.config.get('streaming.blockInterval') ??
+        Math.min(MAX_BLOCK_INTERVAL_MS, this.#paceMs / BLOCKS_PER_BATCH),
+      allowed: this.#limit - this.#admitted,
+      log: this.#wal?.enabled ? { location: this.#wal.location, prefix } : undefined,
+    };
+  }
+
+  onOffer(block: OfferedBlock): void {
+    this.#offer = block;
+    this.#replicas.add(block.id, block.holders);
+    this.#admitIfSafe();
+  }
+
+  /** Its sender cannot have been acknowledged, but may be one that never sends again. A replica is better than none. */
+  onGone(): void {
+    const offer = this.#offer;
+    this.#offer = undefined;
+    if (offer && (offer.place || this.#replicas.holdersOf(offer.id).length > 0)) this.#admit(offer);
+  }
+
+  fail(error: unknown): void {
+    this.#run.fail(error);
+  }
+
+  #admitIfSafe(): void {
+    const offer = this.#offer;
+    if (!offer || !(offer.place || this.#replicas.isSafe(offer.id))) return;
+    this.#offer = undefined;
+    this.#admit(offer);
+  }
+
+  #admit(block: OfferedBlock): void {
+    const thread = this.#threads;
+    this.#admitted += block.records;
+    this.#blocks.add(block).then(
+      () => thread === this.#threads && this.#process.send({ kind: 'safe' }),
+      (error: unknown) => this.fail(error),
+    );
+  }
+
+  /** What a receiver has overdrawn is owed, so that its average keeps to the rate. */
+  #allow(maxRecords: number): void {
+    const maxRate = this.#run.driver.config.get('streaming.receiver.maxRate') || Number.POSITIVE_INFINITY;
+    this.#limit = Math.min(this.#admitted, this.#limit) + Math.min(maxRecords, (maxRate * this.#paceMs) / 1000);
+    this.#process.send({ kind: 'allow', records: this.#limit - this.#admittedBefore });
+  }
+
+  #forgetLost(isLost: (id: string) => boolean, how: string): void {
+    const lost = this.#blocks.remove(({ id, place }, number) => number >= this.#committed && !place && isLost(id));
+    if (recordsIn(lost) === 0) return;
+    const advice = 'Set streaming.receiver.writeAheadLog.enable to keep such records.';
+    this.#process.reportError(`${recordsIn(lost)} received records were lost ${how}. ${advice}`, 'error');
+  }
+}
+
+export function receiverInput<T>(receiver: Receiver<T>, settings: ReceiverSettings): OpenInput<T> {
+  return async (run, options) => {
+    const blocks = new BlockLog(await run.checkpoint.ledger('source', options.name));
+    const input = new ReceiverInput(run, receiver, blocks, options, settings);
+    await input.start();
+    return input;
+  };
+}

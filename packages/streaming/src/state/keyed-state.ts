@@ -1,0 +1,167 @@
+import { detachKey, KeyTable } from '@millrace/serde';
+import { TimerHeap } from './timer-heap.js';
+
+export const NO_DEADLINE = Number.POSITIVE_INFINITY;
+
+/** Entries as columns. A value of `undefined` is a removal. */
+export interface StateColumns<K, S> {
+  readonly keys: readonly K[];
+  readonly values: readonly (S | undefined)[];
+  /** Absent when no entry has one. */
+  readonly deadlines: readonly number[] | undefined;
+}
+
+/**
+ * The state of one partition, live in a task thread. Entries are addressed by an index that holds until `settle`.
+ * Everything here costs what a batch touches, not what the partition holds.
+ *
+ * The order of the entries follows from the changes alone, so state that is restored from files has the order of the
+ * state that wrote them, and a retry emits the same sequence.
+ */
+export class KeyedState<K, S> {
+  readonly #table = new KeyTable<K, S | undefined>();
+  /** The indexes that this batch has changed, in order, and a flag for each entry. */
+  #changed: number[] = [];
+  readonly #isChanged: boolean[] = [];
+  /** Made on the first deadline. A key's one live place in the heap is at `queuedAt`, no later than its deadline. */
+  #timers: { heap: TimerHeap<K>; readonly deadlines: number[]; readonly queuedAt: number[] } | undefined;
+
+  /** Before `settle`, this counts the entries that were removed or never set. */
+  get size(): number {
+    return this.#table.size;
+  }
+
+  get changeCount(): number {
+    return this.#changed.length;
+  }
+
+  /** No deadline is earlier than this. */
+  get earliestDeadline(): number {
+    return this.#timers?.heap.earliest ?? NO_DEADLINE;
+  }
+
+  /** The index of a key's entry. A new one has no value. */
+  slot(key: K): number {
+    const at = this.#table.slot(key);
+    if (at >= 0) return at;
+    const index = ~at;
+    // A key that was sliced from a larger string would keep all of that string alive.
+    this.#table.keys[index] = detachKey(key);
+    this.#table.values[index] = undefined;
+    this.#isChanged[index] = false;
+    this.#timers?.deadlines.push(NO_DEADLINE);
+    this.#timers?.queuedAt.push(NO_DEADLINE);
+    this.touch(index);
+    return index;
+  }
+
+  /** The index of a key's entry, or -1. */
+  find(key: K): number {
+    return this.#table.find(key);
+  }
+
+  /** An object is copied, so that user code cannot change the table's own. */
+  keyAt(index: number): K {
+    const key = this.#table.keys[index] as K;
+    return typeof key === 'object' ? detachKey(key) : key;
+  }
+
+  /** A caller that may change the value in place must `set` or `touch` it. */
+  get(index: number): S | undefined {
+    return this.#table.values[index];
+  }
+
+  /** `undefined` removes the entry. */
+  set(index: number, value: S | undefined): void {
+    this.#table.values[index] = value;
+    this.touch(index);
+  }
+
+  touch(index: number): void {
+    if (this.#isChanged[index]) return;
+    this.#isChanged[index] = true;
+    this.#changed.push(index);
+  }
+
+  deadlineAt(index: number): number {
+    return this.#timers?.deadlines[index] ?? NO_DEADLINE;
+  }
+
+  setDeadline(index: number, deadline: number): void {
+    if (deadline === this.deadlineAt(index)) return;
+    const none = (): number[] => Array.from({ length: this.size }, () => NO_DEADLINE);
+    this.#timers ??= { heap: new TimerHeap(), deadlines: none(), queuedAt: none() };
+    this.#timers.deadlines[index] = deadline;
+    this.#queue(index);
+    this.touch(index);
+  }
+
+  /** Clears the deadlines that are earlier than `time`, and gives the indexes of those entries, in order. */
+  takeExpired(time: number): number[] {
+    const expired: number[] = [];
+    const timers = this.#timers;
+    while (timers && timers.heap.earliest < time) {
+      const queuedAt = timers.heap.earliest;
+      const index = this.find(timers.heap.pop());
+      if (index < 0 || timers.queuedAt[index] !== queuedAt) continue;
+      timers.queuedAt[index] = NO_DEADLINE;
+      if (this.deadlineAt(index) < time) expired.push(index);
+      else this.#queue(index);
+    }
+    for (const index of expired.sort((a, b) => a - b)) this.setDeadline(index, NO_DEADLINE);
+    return expired.filter((index) => this.get(index) !== undefined);
+  }
+
+  /** The changes since the last `settle`, from number `start` up to `end`. */
+  changes(start: number, end: number): StateColumns<K, S> {
+    const indexes = this.#changed.slice(start, end);
+    return {
+      keys: indexes.map((index) => this.#table.keys[index] as K),
+      values: indexes.map((index) => this.get(index)),
+      deadlines: this.#timers && indexes.map((index) => this.deadlineAt(index)),
+    };
+  }
+
+  entries(start: number, end: number): StateColumns<K, S> {
+    const { keys, values } = this.#table;
+    return {
+      keys: keys.slice(start, end),
+      values: values.slice(start, end),
+      deadlines: this.#timers?.deadlines.slice(start, end),
+    };
+  }
+
+  /** Ends a batch: drops the entries that have no value, and forgets what changed. */
+  settle(): void {
+    const removed = this.#changed.filter((index) => this.get(index) === undefined).sort((a, b) => b - a);
+    for (const index of this.#changed) this.#isChanged[index] = false;
+    this.#changed = [];
+    const timers = this.#timers;
+    for (const index of removed) {
+      this.#table.removeAt(index);
+      this.#isChanged.pop();
+      if (!timers) continue;
+      moveLast(timers.deadlines, index);
+      moveLast(timers.queuedAt, index);
+    }
+    // Removed keys stay in the heap until their time, which may be far off.
+    if (!timers || timers.heap.size <= 2 * this.size + 1024) return;
+    timers.heap = new TimerHeap();
+    timers.queuedAt.fill(NO_DEADLINE);
+    for (let index = 0; index < this.size; index++) this.#queue(index);
+  }
+
+  /** A deadline that moves later leaves the heap alone, so a busy key costs nothing there. */
+  #queue(index: number): void {
+    const deadline = this.deadlineAt(index);
+    if (!this.#timers || deadline >= (this.#timers.queuedAt[index] as number)) return;
+    this.#timers.queuedAt[index] = deadline;
+    this.#timers.heap.push(deadline, this.#table.keys[index] as K);
+  }
+}
+
+/** Mirrors `KeyTable.removeAt` in a column of its own. */
+function moveLast(column: number[], index: number): void {
+  column[index] = column.at(-1) as number;
+  column.pop();
+}
