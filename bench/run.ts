@@ -1,0 +1,18 @@
+// `npm run bench [-- NAME...]`. Each figure is a median, with the range of its samples.
+import { cpus } from 'node:os';
+import { firstResult, smallBatch, wordCount } from './engine.js';
+import { type Benchmark, formatRow, inScratch } from './measure.js';
+
+const BENCHMARKS: Record<string, Benchmark> = {
+  'word-count': wordCount,
+  'small-batch': smallBatch,
+  'first-result': firstResult,
+};
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
+console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0]?.model}`);
+for (const name of names) {
+  const benchmark = BENCHMARKS[name];
+  if (!benchmark) throw new Error(`There is no benchmark '${name}'. There are: ${Object.keys(BENCHMARKS).join(', ')}.`);
+  for (const row of await inScratch(benchmark)) console.log(formatRow(row));
+}
