@@ -1,5 +1,10 @@
 import { defineConfig } from 'vitest/config';
 
+const project = (name: string, include: string[], exclude: string[] = []) => ({
+  extends: true as const,
+  test: { name, include, exclude: ['**/node_modules/**', '**/fixtures/**', ...exclude] },
+});
+
 export default defineConfig({
   test: {
     // The engine under test is the built package, loaded by Node as a user's copy would be.
@@ -7,7 +12,10 @@ export default defineConfig({
     maxWorkers: 2,
     testTimeout: 60_000,
     hookTimeout: 60_000,
-    include: ['packages/*/src/**/*.test.ts', 'test/**/*.test.ts'],
-    exclude: ['**/node_modules/**', '**/fixtures/**'],
+    projects: [
+      project('node', ['packages/*/src/**/*.test.ts', 'test/**/*.test.ts'], ['test/package/**']),
+      // These install from the npm registry.
+      project('package', ['test/package/*.test.ts']),
+    ],
   },
 });

@@ -1,0 +1,60 @@
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { expect, it } from 'vitest';
+import { ROOT, run, tempDir } from '../harness.js';
+
+const PROJECT = {
+  'package.json': JSON.stringify({ name: 'my-job', private: true, type: 'module' }),
+  'tsconfig.json': JSON.stringify({
+    compilerOptions: {
+      ...{ strict: true, noEmit: true, module: 'nodenext', target: 'es2022', lib: ['es2022'] },
+      ...{ types: ['node'], typeRoots: [join(ROOT, 'node_modules/@types')] },
+    },
+  }),
+  'words.ts': "export const wordsOf = (line: string): string[] => line.split(' ');",
+  'job.ts': `
+    import { Context } from 'millrace';
+    import { wordsOf } from './words.js';
+
+    const context = new Context();
+    const lines = context.parallelize(['a b', 'b c', 'c b', 'd'], 4);
+    const counts: [string, number][] = await lines.flatMap(wordsOf).map((word) => [word, 1]).reduceByKey((a, b) => a + b).collect();
+    // @ts-expect-error The declarations must be real ones: a line is no pair.
+    () => lines.reduceByKey((a) => a);
+    const pids = new Set(await lines.map(() => process.pid).collect());
+    console.log(JSON.stringify({ counts: Object.fromEntries(counts), executors: pids.size, onDriver: pids.has(process.pid) }));
+    await context.stop();
+  `,
+};
+
+async function succeed(command, args, cwd) {
+  const { code, stdout, stderr } = await run(command, args, { cwd });
+  expect(code, stdout + stderr).toBe(0);
+  return stdout.trim();
+}
+
+const SOURCES = {
+  'npm pack': async () => {
+    const dir = tempDir();
+    const output = await succeed('npm', ['pack', '--pack-destination', dir], ROOT);
+    return join(dir, output.split('\n').at(-1));
+  },
+  'a git URL': async () =>
+    `git+${pathToFileURL(ROOT).href.replace(/\/$/, '')}#${await succeed('git', ['rev-parse', 'HEAD'], ROOT)}`,
+};
+
+it.each(Object.keys(SOURCES))(
+  'installs from %s, and checks and runs a job of its user',
+  { timeout: 300_000 },
+  async (source) => {
+    const dir = tempDir(PROJECT);
+    await succeed('npm', ['install', '--prefer-offline', await SOURCES[source]()], dir);
+    await succeed(join(ROOT, 'node_modules/.bin/tsc'), ['-p', '.'], dir);
+    const output = await succeed(
+      'node_modules/.bin/millrace',
+      ['submit', '--master', 'local-cluster[2,1,512]', 'job.ts'],
+      dir,
+    );
+    expect(JSON.parse(output)).toEqual({ counts: { a: 1, b: 3, c: 2, d: 1 }, executors: 2, onDriver: false });
+  },
+);
