@@ -1,2 +1,6 @@
 // What the built-in connectors run on executors. Both sides provide this module, so its exports travel by reference.
+
+export { readFileSplit } from './files/read-pieces.js';
+export { stageFile } from './files/stage-file.js';
+export { readRateSplit } from './rate-source.js';
 export { SocketReceiver } from './socket-source.js';

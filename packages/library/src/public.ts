@@ -1,6 +1,18 @@
 // Everything that `import ... from 'millrace'` offers. Each name here must hold for good.
 export { type Duration, MillraceError } from '@millrace/common';
-export { socketSource } from '@millrace/connectors';
+export {
+  consoleSink,
+  type FileSinkOptions,
+  type FileSourceOptions,
+  fileSink,
+  fileSource,
+  foreachBatchSink,
+  type MemorySink,
+  memorySink,
+  type RateRecord,
+  rateSource,
+  socketSource,
+} from '@millrace/connectors';
 export type { Chunk } from '@millrace/dataflow';
 export { type Accumulator, type Broadcast, RDD, type ShuffleOptions, StorageLevel } from '@millrace/dataflow';
 export {

@@ -1,11 +1,28 @@
 export { Epoch, padded } from './log/epoch.js';
 export { damaged, FILE_HEADER_BYTES, fileHeader, frame, readFrame, readSealed, writeSealed } from './log/frames.js';
 export { Journal, type JournalContents, readJournal } from './log/journal.js';
-export { absoluteLocation, openStore } from './store/open-store.js';
+export { absoluteLocation, openStore, openTree } from './store/open-store.js';
 export type { Appender, ByteRange, Entry, Store } from './store/store.js';
-export { checkEncoding } from './text/encoding.js';
+export { checkEncoding, converterFrom, detectEncoding, SAMPLE_BYTES } from './text/encoding.js';
+export { isGzip, openUtf8, refuseOtherFormats } from './text/file-bytes.js';
 export { type FoundFile, findFiles, isDataFileName } from './text/find-files.js';
+export { lineBlocks, TOO_LONG } from './text/line-blocks.js';
 export { LineBuffer, type LineBufferOptions } from './text/line-buffer.js';
-export { countLines, DEFAULT_MAX_LINE_BYTES, decodeLines, lineChunks } from './text/lines.js';
+export {
+  afterLastLineEnd,
+  asBuffer,
+  CR,
+  countLines,
+  DEFAULT_MAX_LINE_BYTES,
+  decodeLines,
+  endOfLine,
+  findInvalidLine,
+  LF,
+  lineChunks,
+  pieces,
+  splitValid,
+  startOfNextLine,
+} from './text/lines.js';
 export { decodeText, readText, readTextSplit, type TextChunk, type TextOptions } from './text/read-text.js';
 export { planTextSplits, type SplitOptions, type TextSplit } from './text/splits.js';
+export { invalidText, lineTooLong } from './text/text-errors.js';

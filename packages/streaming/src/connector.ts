@@ -20,6 +20,8 @@ export interface ConnectorContext {
   readonly hasCheckpoint: boolean;
   /** The id of the first batch that this run will start. All earlier ones are committed. */
   readonly firstBatchId: number;
+  /** Whether an earlier run planned that batch, and so may have written some of its output. */
+  readonly replaysFirstBatch: boolean;
   /** The default number of partitions. */
   readonly parallelism: number;
   /** The limit that `input.maxLineLength` sets. */

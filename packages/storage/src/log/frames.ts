@@ -2,8 +2,8 @@ import { crc32 } from 'node:zlib';
 import { MillraceError } from '@millrace/common';
 import type { Store } from '../store/store.js';
 
-/** What a stored file holds: a journal, state, a write-ahead log, or an RDD's records. */
-export type FileKind = 'JRNL' | 'STAT' | 'WLOG' | 'RECS';
+/** What a stored file holds: a journal, state, a write-ahead log, an RDD's records, or a sink's manifest. */
+export type FileKind = 'JRNL' | 'STAT' | 'WLOG' | 'RECS' | 'SINK';
 
 const MAGIC = 'MLRC';
 const FORMAT_VERSION = 1;

@@ -237,5 +237,7 @@ function emptyIfMissing(error: unknown): never[] {
 
 function toEntry(name: string, stats: Stats): Entry {
   const kind = stats.isFile() ? 'file' : stats.isDirectory() ? 'directory' : 'other';
-  return { name, kind, size: kind === 'file' ? stats.size : 0, modifiedMs: stats.mtimeMs };
+  // An inode's number is soon used again, and a device's can change with each mount.
+  const fileId = `${stats.ino}-${stats.birthtimeMs}`;
+  return { name, kind, size: kind === 'file' ? stats.size : 0, modifiedMs: stats.mtimeMs, fileId };
 }

@@ -10,6 +10,8 @@ export interface Entry {
   readonly kind: 'file' | 'directory' | 'other';
   readonly size: number;
   readonly modifiedMs: number;
+  /** Stays the same when a file grows or is renamed, and differs for a new file of its name. Not every store has it. */
+  readonly fileId?: string;
   /** Set by `list` on a symbolic link, so that a walk can stay out of cycles. */
   readonly isLink?: true;
 }

@@ -72,6 +72,7 @@ export class Query {
           epoch: checkpoint.epoch,
           firstBatchId: checkpoint.firstBatchId,
         },
+        replaysFirstBatch: checkpoint.planned !== undefined,
         hasCheckpoint: checkpoint.store !== undefined,
         maxLineBytes: driver.config.get('input.maxLineLength'),
         checkEpoch: () => checkpoint.checkEpoch(),

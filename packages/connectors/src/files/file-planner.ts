@@ -1,0 +1,241 @@
+// The driver's part of the file source.
+import { createLogger, errorCode, MIB, required } from '@millrace/common';
+import type { Store } from '@millrace/storage';
+import type { Advance, SourceContext, SourcePlanner } from '@millrace/streaming';
+import { type Cut, cutPieces, type Room } from './cut-pieces.js';
+import { FileView } from './file-view.js';
+import { FORMATS } from './formats.js';
+import { KnownFiles } from './known-files.js';
+import { Listing } from './listing.js';
+import type { FileSplit, Piece, ReadSettings } from './read-pieces.js';
+import { recognise, type Scan, type Sighting } from './recognise.js';
+import { Rota } from './rota.js';
+import { Stillness } from './stillness.js';
+
+const log = createLogger('fileSource');
+
+const PLAN = 'plan/';
+const MAX_BATCH_BYTES_PER_TASK = 64 * MIB;
+const MIN_TASK_BYTES = 64 * 1024;
+/** Opening a file costs a task about as much as reading this many bytes. */
+const OPEN_COST_BYTES = 4096;
+const CONCURRENT_LOOKS = 32;
+const MAX_WARNINGS_PER_BATCH = 10;
+
+export interface PlannerSettings extends Omit<ReadSettings, 'maxLineBytes'> {
+  readonly pattern: string;
+  readonly maxFilesPerBatch: number;
+  readonly settleMs: number;
+}
+
+/** A batch while it is being planned. */
+interface Draft extends Scan {
+  readonly room: Room & { files: number };
+  readonly pieces: Piece[];
+  readonly warnings: string[];
+  /** Names that need another look, which waits for the next batch so that this one's planning ends. */
+  readonly later: string[];
+}
+
+const isFull = ({ room }: Draft): boolean => room.lines <= 0 || room.bytes <= 0 || room.files <= 0;
+
+/** Runs of like cost, in order. */
+function shareOut(pieces: readonly Piece[], parallelism: number): Piece[][] {
+  const cost = ({ start, end }: Piece): number => end - start + OPEN_COST_BYTES;
+  const total = pieces.reduce((sum, piece) => sum + cost(piece), 0);
+  const share = total / Math.min(parallelism, Math.ceil(total / MIN_TASK_BYTES));
+  const tasks: Piece[][] = [];
+  let before = 0;
+  for (const piece of pieces) {
+    if (before >= tasks.length * share) tasks.push([]);
+    tasks.at(-1)?.push(piece);
+    before += cost(piece);
+  }
+  return tasks;
+}
+
+/** An offset counts plans. The ledger holds each plan until it is released, and how far each file has been planned. */
+export class FilePlanner implements SourcePlanner<number, FileSplit> {
+  readonly #context: SourceContext;
+  readonly #settings: PlannerSettings;
+  readonly #now: () => number;
+  readonly #files: KnownFiles;
+  readonly #listing: Listing;
+  readonly #stillness: Stillness;
+  readonly #rota = new Rota();
+  #isMissing = false;
+  #hasListed = false;
+  #hasMetFolder = false;
+
+  constructor(context: SourceContext, settings: PlannerSettings, now: () => number = Date.now) {
+    this.#context = context;
+    this.#settings = settings;
+    this.#now = now;
+    this.#files = new KnownFiles(context.ledger, settings.pattern);
+    this.#listing = new Listing(settings.pattern);
+    this.#stillness = new Stillness(settings.settleMs, now());
+  }
+
+  async advance(start: number | undefined, maxRecords: number): Promise<Advance<number> | undefined> {
+    const draft = this.#newDraft(maxRecords);
+    const { nowMs, room, pieces, warnings } = draft;
+    const allowed = room.lines;
+    this.#rota.turn(nowMs, () => this.#unlisted());
+    if (this.#rota.wantsListing(nowMs)) await this.#list(draft);
+    while (!isFull(draft)) {
+      const locations = this.#rota.next(CONCURRENT_LOOKS);
+      if (locations.length === 0) break;
+      const views = await Promise.all(locations.map(FileView.at));
+      for (const [index, location] of locations.entries()) {
+        if (!isFull(draft) && (await this.#examine(location, views[index], draft))) this.#rota.done(location);
+      }
+    }
+    for (const location of draft.later) this.#rota.add(location, nowMs);
+    for (const warning of warnings.slice(0, MAX_WARNINGS_PER_BATCH)) log.warn(warning);
+    if (warnings.length > MAX_WARNINGS_PER_BATCH) {
+      log.warn(`There are ${warnings.length - MAX_WARNINGS_PER_BATCH} more such reports on ${this.#settings.pattern}.`);
+    }
+    if (pieces.length === 0) return undefined;
+    const offset = (start ?? 0) + 1;
+    this.#context.ledger.set(PLAN + offset, shareOut(pieces, this.#context.parallelism));
+    return { offset, records: allowed - room.lines };
+  }
+
+  async splits(_start: number | undefined, end: number): Promise<FileSplit[]> {
+    const { ledger, maxLineBytes } = this.#context;
+    const { format, encoding, onBadRecord, onLostInput } = this.#settings;
+    const tasks = required(ledger.get(PLAN + end), `plan ${end} of a file source`) as Piece[][];
+    return tasks.map((pieces) => ({ pieces, format, encoding, maxLineBytes, onBadRecord, onLostInput }));
+  }
+
+  release(end: number): void {
+    const { ledger } = this.#context;
+    for (let offset = end; ledger.has(PLAN + offset); offset--) ledger.delete(PLAN + offset);
+  }
+
+  #newDraft(maxRecords: number): Draft {
+    const listings = new Map<string, Promise<string[]>>();
+    const warnings: string[] = [];
+    const later: string[] = [];
+    const bytes = MAX_BATCH_BYTES_PER_TASK * this.#context.parallelism;
+    return {
+      ...{ files: this.#files, nowMs: this.#now(), pieces: [], warnings, later },
+      room: { lines: Math.min(Math.max(1, maxRecords), bytes), bytes, files: this.#settings.maxFilesPerBatch },
+      namesIn(folder: Store) {
+        const names = listings.get(folder.location) ?? folder.names('');
+        listings.set(folder.location, names);
+        return names;
+      },
+      lookAt: (location) => later.push(location),
+      warn: (message) => warnings.push(message),
+    };
+  }
+
+  *#unlisted(): Iterable<string> {
+    for (const { location } of this.#files.present()) if (!this.#rota.listed.has(location)) yield location;
+  }
+
+  async #list({ namesIn, nowMs, warn }: Draft): Promise<void> {
+    const locations = await this.#listing.list(namesIn);
+    if (!locations && !this.#isMissing) warn(`Nothing is at ${this.#settings.pattern}. Waiting for it.`);
+    this.#isMissing = !locations;
+    // After a restart, files that were read to their end and long idle must not hold up the new ones.
+    const isSettled = (location: string): boolean => {
+      const known = this.#hasListed ? undefined : this.#files.at(location);
+      return known !== undefined && known.goneSinceMs === undefined && known.offset === known.size;
+    };
+    if (!this.#hasListed) {
+      const recent = [...this.#files.present()].sort((a, b) => a.modifiedMs - b.modifiedMs);
+      for (const { location } of recent) this.#rota.changed(location, nowMs);
+      this.#rota.turn(nowMs, () => []);
+    }
+    this.#rota.setListed(locations ?? [], nowMs, isSettled);
+    this.#hasListed = true;
+    this.#files.prune(this.#rota.listed, nowMs, this.#rota.doneBeforeMs);
+  }
+
+  /** False if the batch had no room for all that is there. */
+  async #examine(location: string, found: FileView | undefined, draft: Draft): Promise<boolean> {
+    if (found?.entry.kind === 'directory' && !this.#hasMetFolder) {
+      this.#hasMetFolder = true;
+      draft.warn(`Folders such as ${location} are passed over. To read them too, end the path with /**.`);
+    }
+    const view = found?.entry.kind === 'file' ? found : undefined;
+    if (!view) this.#stillness.clear(location);
+    try {
+      for (const sighting of await recognise(location, view, draft)) {
+        const isDone = !isFull(draft) && (await this.#take(sighting, draft));
+        if (isDone) continue;
+        draft.later.push(sighting.view.location);
+        return false;
+      }
+    } catch (error) {
+      // The file went between the look and the read.
+      if (errorCode(error) !== 'NOT_FOUND') throw error;
+      draft.later.push(location);
+    }
+    return true;
+  }
+
+  async #take({ view, known }: Sighting, draft: Draft): Promise<boolean> {
+    const { location, entry } = view;
+    const { size, modifiedMs, fileId } = entry;
+    const isChanged = known?.size !== size || known.modifiedMs !== modifiedMs;
+    if (isChanged) this.#rota.changed(location, draft.nowMs);
+    if (size === (known?.offset ?? 0)) {
+      if (known && isChanged) this.#files.save({ ...known, size, modifiedMs });
+      return true;
+    }
+    if (this.#stillness.isWaiting(view, draft.nowMs)) return true;
+    const room = { ...draft.room };
+    const cut = await this.#cut({ view, known }, room, draft);
+    if (!cut || (cut.pieces.length === 0 && !known)) return true;
+    const mark = await view.mark(cut.position.offset);
+    if (!(await view.isCurrent())) {
+      this.#stillness.clear(location);
+      draft.later.push(location);
+      return true;
+    }
+    const key = known?.key ?? this.#files.newKey();
+    this.#files.save({ ...cut.position, key, location, fileId, mark, size, modifiedMs });
+    if (cut.position.offset === size) this.#stillness.clear(location);
+    for (const piece of cut.pieces) draft.pieces.push(piece);
+    Object.assign(draft.room, room, { files: room.files - Math.min(1, cut.pieces.length) });
+    return !cut.hasMore;
+  }
+
+  /** Undefined for a gzip file that seems to be still on its way. */
+  async #cut({ view, known }: Sighting, room: Room, { nowMs, warn }: Draft): Promise<Cut | undefined> {
+    const { location } = view;
+    const hasSettled = (): boolean => {
+      const atMs = this.#stillness.settlesAtMs(view, nowMs);
+      if (atMs > nowMs) this.#rota.remind(location, atMs);
+      return atMs <= nowMs;
+    };
+    const takesUnended = (line: string, number: number): boolean => {
+      const isWhole = FORMATS[this.#settings.format].isWhole(line);
+      if (isWhole) return true;
+      if (!hasSettled()) return false;
+      if (isWhole === undefined) return true;
+      warn(`${location}:${number} has no line end and is not a whole record. It is held back until the file grows.`);
+      this.#stillness.waitForChange(view);
+      return false;
+    };
+    const onLineCut = (number: number): void =>
+      warn(
+        `${location}:${number} went on after it was taken for finished, so it arrives in two parts. Raise settleTime.`,
+      );
+    const { encoding } = this.#settings;
+    try {
+      return await cutPieces(view, known, room, {
+        encoding,
+        maxLineBytes: this.#context.maxLineBytes,
+        takesUnended,
+        onLineCut,
+      });
+    } catch (error) {
+      if (errorCode(error) !== 'CORRUPT_FILE' || hasSettled()) throw error;
+      return undefined;
+    }
+  }
+}

@@ -1,0 +1,44 @@
+import { absoluteLocation, openStore } from '@millrace/storage';
+import type { Sink } from '@millrace/streaming';
+import { checkChoice, checkOptionNames } from '../options.js';
+import { FileWriter, sharedFolder } from './file-writer.js';
+import { FORMAT_NAMES, type FormatName } from './formats.js';
+
+export interface FileSinkOptions {
+  /** By default `text`. */
+  readonly format?: FormatName | undefined;
+  /** Adds to a folder that holds output which the checkpoint does not know of, in place of refusing to start. */
+  readonly append?: boolean | undefined;
+}
+
+/** The folders that the running queries of this process write to. */
+const inUse = new Set<string>();
+
+/**
+ * Writes each batch as whole files, exactly once. Every file under `dir` whose name does not start with `.` or `_` is
+ * output that will never be written again or taken back.
+ *
+ * @example totals.writeTo(fileSink('out', { format: 'jsonl' }))
+ */
+export function fileSink<T>(dir: string, options: FileSinkOptions = {}): Sink<T> {
+  checkOptionNames(options, 'fileSink', ['format', 'append']);
+  const location = absoluteLocation(dir);
+  const format = checkChoice(options.format, 'fileSink: format', FORMAT_NAMES);
+  return {
+    kind: 'fileSink',
+    async open(context) {
+      const claim = `${context.queryId}/${context.epoch}/${location}`;
+      if (inUse.has(claim)) throw sharedFolder(location);
+      const writer = new FileWriter<T>(await openStore(location), context, { format, append: options.append === true });
+      await writer.open();
+      inUse.add(claim);
+      return {
+        write: (batch) => writer.write(batch),
+        close() {
+          inUse.delete(claim);
+          return writer.close();
+        },
+      };
+    },
+  };
+}

@@ -1,0 +1,57 @@
+import { type Duration, parseDuration } from '@millrace/common';
+import { checkInteger } from '@millrace/dataflow';
+import { absoluteLocation, checkEncoding, openStore } from '@millrace/storage';
+import type { Source } from '@millrace/streaming';
+import { checkChoice, checkOptionNames } from '../options.js';
+import { FilePlanner } from './file-planner.js';
+import { FORMAT_NAMES, type FormatName } from './formats.js';
+import { type FileSplit, readFileSplit } from './read-pieces.js';
+
+export interface FileSourceOptions {
+  /** By default `text`. */
+  readonly format?: FormatName | undefined;
+  /** By default 10,000. */
+  readonly maxFilesPerBatch?: number | undefined;
+  /** For files that have no byte-order mark. By default UTF-8, or UTF-16 where that is evident. */
+  readonly encoding?: string | undefined;
+  /** How long a file must stay unchanged before a last line with no end is taken. By default `5s`. */
+  readonly settleTime?: Duration | undefined;
+  /** What a malformed line does: fail the batch (the default), or be left out with a warning. */
+  readonly onBadRecord?: 'fail' | 'skip' | undefined;
+  /** The same choice, for lines that a batch has planned and that are no longer there. */
+  readonly onLostInput?: 'fail' | 'skip' | undefined;
+}
+
+const OPTIONS = ['format', 'maxFilesPerBatch', 'encoding', 'settleTime', 'onBadRecord', 'onLostInput'];
+
+/**
+ * The records of the files in a folder or a glob: those that are there, those that come later, and what is appended to
+ * them, each once.
+ *
+ * @example ssc.stream(fileSource<Click>('clicks', { format: 'jsonl' }))
+ */
+export function fileSource(dir: string, options?: FileSourceOptions & { readonly format?: 'text' }): Source<string>;
+export function fileSource<T = unknown>(dir: string, options?: FileSourceOptions): Source<T>;
+export function fileSource(dir: string, options: FileSourceOptions = {}): Source<unknown> {
+  checkOptionNames(options, 'fileSource', OPTIONS);
+  const settings = {
+    pattern: absoluteLocation(dir),
+    format: checkChoice(options.format, 'fileSource: format', FORMAT_NAMES),
+    maxFilesPerBatch: checkInteger(options.maxFilesPerBatch ?? 10_000, 'fileSource: maxFilesPerBatch', 1),
+    encoding: options.encoding === undefined ? undefined : checkEncoding(options.encoding),
+    settleMs: parseDuration(options.settleTime ?? '5s', 'fileSource: settleTime'),
+    onBadRecord: checkChoice(options.onBadRecord, 'fileSource: onBadRecord', ['fail', 'skip']),
+    onLostInput: checkChoice(options.onLostInput, 'fileSource: onLostInput', ['fail', 'skip']),
+  };
+  const source: Source<unknown, number, FileSplit> = {
+    kind: 'fileSource',
+    identity: settings.pattern,
+    read: readFileSplit,
+    async open(context) {
+      // A location of an unknown kind is refused at the start, not in the first batch.
+      await openStore(settings.pattern);
+      return new FilePlanner(context, settings);
+    },
+  };
+  return source;
+}

@@ -1,0 +1,57 @@
+import { crc32 } from 'node:zlib';
+import { asBuffer, type Entry, openStore, type Store } from '@millrace/storage';
+
+/** One read serves everything that is asked of a small file. */
+const HEAD_BYTES = 16 * 1024;
+/** How much of each end of the bytes that were read stands for all of them. */
+const MARK_BYTES = 4096;
+
+export const checksum = (bytes: Uint8Array, before = 0): number => (bytes.length === 0 ? before : crc32(bytes, before));
+
+/** A file as one look found it. */
+export class FileView {
+  readonly store: Store;
+  readonly entry: Entry;
+  #head: Promise<Uint8Array> | undefined;
+
+  private constructor(store: Store, entry: Entry) {
+    this.store = store;
+    this.entry = entry;
+  }
+
+  static async at(location: string): Promise<FileView | undefined> {
+    const store = await openStore(location);
+    const entry = await store.stat('');
+    return entry && new FileView(store, entry);
+  }
+
+  get location(): string {
+    return this.store.location;
+  }
+
+  /** Never past the size that the look found. */
+  async read(start: number, end: number): Promise<Buffer> {
+    const { size } = this.entry;
+    if (Math.min(end, size) > HEAD_BYTES)
+      return asBuffer(await this.store.read('', { start, end: Math.min(end, size) }));
+    this.#head ??= this.store.read('', { start: 0, end: Math.min(size, HEAD_BYTES) });
+    return asBuffer(await this.#head).subarray(start, end);
+  }
+
+  /** A checksum of the start and the end of the first `length` bytes. */
+  async mark(length: number): Promise<number> {
+    const head = await this.read(0, Math.min(length, MARK_BYTES));
+    return checksum(await this.read(Math.max(0, length - MARK_BYTES), length), checksum(head));
+  }
+
+  /** Whether the mark of that many bytes leaves none of them out. */
+  static marksAll(length: number): boolean {
+    return length <= 2 * MARK_BYTES;
+  }
+
+  /** Whether the name still leads to this file, so that all reads since the look were of it. */
+  async isCurrent(): Promise<boolean> {
+    const now = await this.store.stat('');
+    return now !== undefined && now.fileId === this.entry.fileId && now.size >= this.entry.size;
+  }
+}

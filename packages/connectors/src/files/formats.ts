@@ -1,0 +1,53 @@
+// What differs between file formats. Finding, following and publishing files is the same for all of them.
+import { MillraceError } from '@millrace/common';
+import { jsonLine } from './json-line.js';
+
+/** What `parse` gives for a line that holds no record. */
+export const NO_RECORD = Symbol('no record');
+
+export interface Format {
+  readonly extension: string;
+  /** Throws if the line is malformed. Without it, each line is a record as it stands. */
+  readonly parse?: (line: string) => unknown;
+  /** Whether a last line with no end is whole, or undefined if only time can tell. */
+  readonly isWhole: (line: string) => boolean | undefined;
+  /** One record, without its line end. */
+  readonly print: (record: unknown) => string;
+}
+
+const LINE_BREAK = /[\n\r]/;
+const EXCERPT_CHARS = 60;
+
+function textLine(record: unknown): string {
+  if (typeof record === 'number' || typeof record === 'bigint') return String(record);
+  if (typeof record !== 'string') return jsonLine(record);
+  if (!LINE_BREAK.test(record)) return record;
+  const excerpt = JSON.stringify(record.slice(0, EXCERPT_CHARS));
+  throw new MillraceError('BAD_RECORD', `A text record holds a line break, and would be read as two: ${excerpt}.`, {
+    hint: "Use { format: 'jsonl' }, or replace the line breaks before the sink.",
+  });
+}
+
+function parseJsonLine(line: string): unknown {
+  // Files that were joined with cat have their byte-order marks in the middle, and trim removes those too.
+  const text = line.trim();
+  return text === '' ? NO_RECORD : JSON.parse(text);
+}
+
+function isWholeJson(line: string): boolean | undefined {
+  try {
+    const value = parseJsonLine(line);
+    return typeof value === 'number' || value === NO_RECORD ? undefined : true;
+  } catch {
+    return false;
+  }
+}
+
+export type FormatName = 'text' | 'jsonl';
+
+export const FORMATS: Readonly<Record<FormatName, Format>> = {
+  text: { extension: 'txt', isWhole: () => undefined, print: textLine },
+  jsonl: { extension: 'jsonl', parse: parseJsonLine, isWhole: isWholeJson, print: jsonLine },
+};
+
+export const FORMAT_NAMES = Object.keys(FORMATS) as FormatName[];

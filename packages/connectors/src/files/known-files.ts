@@ -1,0 +1,113 @@
+import { dirname, sep } from 'node:path';
+import type { Ledger } from '@millrace/streaming';
+import type { Position } from './cut-pieces.js';
+
+const PREFIX = 'file/';
+/** A deleted file is remembered for a while, in case it comes back or turns up under another name. */
+const REMEMBER_DELETED_MS = 600_000;
+const MAX_DELETED = 1000;
+/** A folder that is missing or empty may only be unmounted. */
+const REMEMBER_UNMOUNTED_MS = 86_400_000;
+
+/** A file of which something has been planned. */
+export interface KnownFile extends Position {
+  readonly key: number;
+  readonly location: string;
+  readonly fileId: string | undefined;
+  /** Of the bytes up to `offset`. */
+  readonly mark: number;
+  /** At the last look. They only say when to look closer, never what has been read. */
+  readonly size: number;
+  readonly modifiedMs: number;
+  readonly goneSinceMs?: number | undefined;
+}
+
+/** The ledger's files, by name and by identity. */
+export class KnownFiles {
+  readonly #ledger: Ledger<unknown>;
+  /** Locations under this are stored without it, so that the folder can move. */
+  readonly #base: string;
+  readonly #byKey = new Map<number, KnownFile>();
+  readonly #byLocation = new Map<string, KnownFile>();
+  readonly #byId = new Map<string, KnownFile>();
+  readonly #gone = new Map<number, KnownFile>();
+  #nextKey = 0;
+
+  constructor(ledger: Ledger<unknown>, pattern: string) {
+    this.#ledger = ledger;
+    this.#base = `${pattern}${sep}`.replace(/[^/\\]*[*?[{(].*$/s, '');
+    for (const [key, value] of ledger.entries()) {
+      if (!key.startsWith(PREFIX)) continue;
+      const file = value as KnownFile;
+      this.#index({ ...file, location: file.location.replace(/^\.\//, () => this.#base) });
+      this.#nextKey = Math.max(this.#nextKey, file.key + 1);
+    }
+  }
+
+  newKey(): number {
+    return this.#nextKey++;
+  }
+
+  /** The file that has the name, or else the last that had it. */
+  at(location: string): KnownFile | undefined {
+    return this.#byLocation.get(location);
+  }
+
+  withId(fileId: string | undefined): KnownFile | undefined {
+    return fileId === undefined ? undefined : this.#byId.get(fileId);
+  }
+
+  *present(): Iterable<KnownFile> {
+    for (const file of this.#byKey.values()) if (file.goneSinceMs === undefined) yield file;
+  }
+
+  save(file: KnownFile): KnownFile {
+    this.#unindex(file.key);
+    this.#index(file);
+    const { location } = file;
+    const stored = location.startsWith(this.#base) ? `./${location.slice(this.#base.length)}` : location;
+    this.#ledger.set(PREFIX + file.key, { ...file, location: stored });
+    return file;
+  }
+
+  forget({ key }: KnownFile): void {
+    this.#unindex(key);
+    this.#ledger.delete(PREFIX + key);
+  }
+
+  /**
+   * Forgets files that went before `beforeMs` and are gone for good. While no file at all is listed nothing is
+   * forgotten, and nothing is added either.
+   */
+  prune(listed: ReadonlySet<string>, nowMs: number, beforeMs: number): void {
+    if (this.#gone.size === 0 || listed.size === 0) return;
+    const mounted = new Set(Array.from(listed, (location) => dirname(location)));
+    let deleted = 0;
+    for (const file of [...this.#gone.values()].reverse()) {
+      const sinceMs = file.goneSinceMs ?? nowMs;
+      if (sinceMs >= beforeMs) continue;
+      const isOver = mounted.has(dirname(file.location))
+        ? ++deleted > MAX_DELETED || nowMs - sinceMs > REMEMBER_DELETED_MS
+        : nowMs - sinceMs > REMEMBER_UNMOUNTED_MS;
+      if (isOver) this.forget(file);
+    }
+  }
+
+  #index(file: KnownFile): void {
+    const isGone = file.goneSinceMs !== undefined;
+    const holder = this.#byLocation.get(file.location);
+    this.#byKey.set(file.key, file);
+    if (isGone) this.#gone.set(file.key, file);
+    if (!isGone || !holder || holder.goneSinceMs !== undefined) this.#byLocation.set(file.location, file);
+    if (file.fileId !== undefined) this.#byId.set(file.fileId, file);
+  }
+
+  #unindex(key: number): void {
+    const file = this.#byKey.get(key);
+    if (!file) return;
+    this.#byKey.delete(key);
+    this.#gone.delete(key);
+    if (this.#byLocation.get(file.location) === file) this.#byLocation.delete(file.location);
+    if (file.fileId !== undefined && this.#byId.get(file.fileId) === file) this.#byId.delete(file.fileId);
+  }
+}

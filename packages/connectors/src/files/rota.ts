@@ -1,0 +1,85 @@
+/** A listing costs a few microseconds a name, so this keeps listing to about a tenth of the time. */
+const LISTING_REST_MS_PER_NAME = 0.03;
+/** Files that show no sign of life take turns at being looked at. */
+const COLD_LOOKS_PER_MS = 1;
+const MIN_COLD_LOOKS = 64;
+/** The files that changed last are looked at for every batch. */
+const MAX_HOT_FILES = 128;
+const HOT_MS = 600_000;
+
+/** Decides when to list, and which names to look at, so that an idle folder costs little however many files it has. */
+export class Rota {
+  /** The names to look at, first come first served, each with the time when it joined. */
+  readonly #due = new Map<string, number>();
+  readonly #hotUntilMs = new Map<string, number>();
+  readonly #remindersMs = new Map<string, number>();
+  #listed: ReadonlySet<string> = new Set();
+  #cold: string[] = [];
+  #listAtMs = 0;
+  #lastTurnMs: number | undefined;
+
+  get listed(): ReadonlySet<string> {
+    return this.#listed;
+  }
+
+  /** Every name that was due before this time has been looked at. */
+  get doneBeforeMs(): number {
+    return this.#due.values().next().value ?? Number.POSITIVE_INFINITY;
+  }
+
+  wantsListing(nowMs: number): boolean {
+    return nowMs >= this.#listAtMs;
+  }
+
+  /** Names that have come or gone are due, except those that `isSettled` leaves to take their turn. */
+  setListed(locations: readonly string[], nowMs: number, isSettled: (location: string) => boolean): void {
+    const listed = new Set(locations);
+    for (const location of this.#listed) if (!listed.has(location)) this.add(location, nowMs);
+    for (const location of listed) if (!this.#listed.has(location) && !isSettled(location)) this.add(location, nowMs);
+    this.#listed = listed;
+    this.#listAtMs = nowMs + Math.floor(listed.size * LISTING_REST_MS_PER_NAME);
+  }
+
+  /** Makes due the names whose turn it is. `unlisted` gives the files that are followed although no listing has them. */
+  turn(nowMs: number, unlisted: () => Iterable<string>): void {
+    for (const [location, untilMs] of this.#hotUntilMs) {
+      if (untilMs < nowMs) this.#hotUntilMs.delete(location);
+      else this.add(location, nowMs);
+    }
+    for (const [location, atMs] of this.#remindersMs) {
+      if (atMs > nowMs) continue;
+      this.#remindersMs.delete(location);
+      this.add(location, nowMs);
+    }
+    const looks = Math.max(MIN_COLD_LOOKS, (nowMs - (this.#lastTurnMs ?? nowMs)) * COLD_LOOKS_PER_MS);
+    this.#lastTurnMs = nowMs;
+    if (this.#cold.length === 0) this.#cold = [...this.#listed, ...unlisted()].reverse();
+    for (const location of this.#cold.splice(-looks).reverse()) this.add(location, nowMs);
+  }
+
+  add(location: string, nowMs: number): void {
+    if (!this.#due.has(location)) this.#due.set(location, nowMs);
+  }
+
+  /** They stay due until they are `done`. */
+  next(count: number): string[] {
+    const locations: string[] = [];
+    for (const location of this.#due.keys()) if (locations.push(location) === count) break;
+    return locations;
+  }
+
+  done(location: string): void {
+    this.#due.delete(location);
+  }
+
+  changed(location: string, nowMs: number): void {
+    this.#hotUntilMs.delete(location);
+    this.#hotUntilMs.set(location, nowMs + HOT_MS);
+    const [oldest] = this.#hotUntilMs.keys();
+    if (oldest !== undefined && this.#hotUntilMs.size > MAX_HOT_FILES) this.#hotUntilMs.delete(oldest);
+  }
+
+  remind(location: string, atMs: number): void {
+    this.#remindersMs.set(location, atMs);
+  }
+}
