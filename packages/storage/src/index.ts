@@ -1,4 +1,4 @@
-export { Epoch, padded } from './log/epoch.js';
+export { ABANDONED_AFTER_MS, Epoch, padded } from './log/epoch.js';
 export { damaged, FILE_HEADER_BYTES, fileHeader, frame, readFrame, readSealed, writeSealed } from './log/frames.js';
 export { Journal, type JournalContents, readJournal } from './log/journal.js';
 export { absoluteLocation, openStore, openTree } from './store/open-store.js';

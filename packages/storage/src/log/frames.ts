@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import { MillraceError } from '@millrace/common';
+import { invariant, MillraceError } from '@millrace/common';
 import type { Store } from '../store/store.js';
 
 /** What a stored file holds: a journal, state, a write-ahead log, an RDD's records, or a sink's manifest. */
@@ -87,16 +87,18 @@ function isTornTail(bytes: Buffer, at: number): boolean {
   const start = at + FRAME_HEADER_BYTES;
   const end = frameEnd(bytes, at);
   if (start > bytes.length) return true;
-  if (end !== undefined) return end > bytes.length || (end === bytes.length && hasUnwrittenSector(bytes, start));
+  if (end !== undefined) return end > bytes.length || (end === bytes.length && hasUnwrittenSector(bytes, start, end));
   const rest = bytes.subarray(start);
-  if (rest.length > 0 && (bytes.readUInt32LE(at) === rest.length || bytes.readUInt32LE(at + 4) === checksum(rest)))
-    return false;
+  const wasWhole = bytes.readUInt32LE(at) === rest.length || bytes.readUInt32LE(at + 4) === checksum(rest);
+  // A header that lies across two sectors can have its length written, and the rest of it not.
+  if (rest.length > 0 && wasWhole) return hasUnwrittenSector(bytes, at, start);
   for (let next = start; next < bytes.length; next++) if (frameData(bytes, next)) return false;
   return true;
 }
 
-function hasUnwrittenSector(bytes: Buffer, from: number): boolean {
-  for (let at = Math.ceil(from / SECTOR_BYTES) * SECTOR_BYTES; at < bytes.length; at += SECTOR_BYTES) {
+/** Whether a sector that starts in a range holds only zeros. */
+function hasUnwrittenSector(bytes: Buffer, from: number, to: number): boolean {
+  for (let at = Math.ceil(from / SECTOR_BYTES) * SECTOR_BYTES; at < to; at += SECTOR_BYTES) {
     if (bytes.subarray(at, at + SECTOR_BYTES).every((byte) => byte === 0)) return true;
   }
   return false;
@@ -129,6 +131,7 @@ export function writeSealed(
     let parts = [fileHeader(kind)];
     let length = 0;
     for await (const data of frames) {
+      invariant(data.length > 0, 'only the seal is an empty frame');
       parts.push(...frame(data));
       length += data.length;
       if (length < WRITE_BYTES) continue;

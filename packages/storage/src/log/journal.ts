@@ -1,12 +1,14 @@
 import { createLogger, type Deferred, deferred, errorCode, errorMessage, MIB, MillraceError } from '@millrace/common';
 import { type JournalChange, JournalFrame } from '@millrace/common/generated/checkpoint';
 import type { Appender, Store } from '../store/store.js';
-import { type Epoch, padded } from './epoch.js';
+import { ABANDONED_AFTER_MS, type Epoch, padded } from './epoch.js';
 import { damaged, fileHeader, frame, readAppended } from './frames.js';
 
 const log = createLogger('checkpoint');
 
 const FOLDER = 'log';
+/** Made after the first base, and outside the folder, so that a log that has gone is not taken for a new one. */
+const MARKER = 'log-started';
 const SEGMENT = /^(\d{12})-(\d{12})\.(base|tail)$/;
 /** A new base is written once the changes outweigh the last one, and this too. */
 const MIN_TAIL_BYTES = MIB / 4;
@@ -37,8 +39,10 @@ async function segmentsOf(store: Store) {
 }
 
 async function readOnce(store: Store): Promise<JournalContents | undefined> {
+  const started = await store.stat(MARKER);
   const segments = await segmentsOf(store);
   const last = segments.at(-1);
+  if (!last && started) throw damaged(store.locate(FOLDER), 'its files are missing');
   if (!last) return undefined;
   const current = segments.slice(
     Math.max(
@@ -65,8 +69,9 @@ export async function readJournal(store: Store): Promise<JournalContents | undef
     try {
       return await readOnce(store);
     } catch (error) {
-      // A live writer has replaced its base between the listing and the read.
-      if (errorCode(error) !== 'NOT_FOUND' || attempt === MAX_READ_ATTEMPTS) throw error;
+      // A live writer may have replaced its base during the listing, or between the listing and the read.
+      const mayPass = errorCode(error) === 'NOT_FOUND' || errorCode(error) === 'DAMAGED_FILE';
+      if (!mayPass || attempt === MAX_READ_ATTEMPTS) throw error;
     }
   }
 }
@@ -147,7 +152,9 @@ export class Journal {
       changes: Array.from(this.entries, ([key, value]) => ({ key, value })),
     }).finish();
     await this.#appender?.close();
+    const isFirst = this.#segments === 0;
     const path = await this.#writeSegment('base', data);
+    if (isFirst && !(await this.#store.stat(MARKER))) await this.#store.write(MARKER, new Uint8Array());
     this.#appender = await this.#store.openAppender?.(path);
     this.#room = { bytes: Math.max(MIN_TAIL_BYTES, data.length), files: MAX_TAIL_FILES };
     await this.#epoch.check();
@@ -163,6 +170,7 @@ export class Journal {
   async #removeBefore(base: string): Promise<void> {
     try {
       for (const { path } of await segmentsOf(this.#store)) if (path < base) await this.#store.remove(path);
+      await this.#store.removeUnfinished?.(FOLDER, Date.now() - ABANDONED_AFTER_MS);
     } catch (error) {
       log.warn(`Old log files could not be removed: ${errorMessage(error)}`);
     }

@@ -5,7 +5,7 @@ import { KEY_HASH_VERSION } from '@millrace/serde';
 import { Epoch, Journal, type Store } from '@millrace/storage';
 import { type Misfit, partsToDrop, type Role } from './graph.js';
 import { LogLedger } from './ledger.js';
-import { ledgerPrefix, readStored, type Stored } from './records.js';
+import { holdsData, ledgerPrefix, readStored, type Stored } from './records.js';
 
 const log = createLogger('checkpoint');
 
@@ -38,7 +38,11 @@ function checkFit(stored: Stored | undefined, { store, graph, config }: Checkpoi
     throw new MillraceError('INCOMPATIBLE_CHECKPOINT', message, { hint: 'Unset streaming.state.keyGroups.' });
   }
   const droppable = (config.get('streaming.checkpoint.drop') ?? '').split(',').map((name) => name.trim());
-  return partsToDrop(required(stored.query.graph, 'a stored graph'), graph, droppable, store.location);
+  return partsToDrop(required(stored.query.graph, 'a stored graph'), graph, {
+    droppable,
+    location: store.location,
+    holdsData: (role, name) => holdsData(stored, role, name),
+  });
 }
 
 function queryRecord(stored: Stored | undefined, { graph, config, zeroTimeMs }: CheckpointOptions): QueryRecord {

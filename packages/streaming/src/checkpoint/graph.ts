@@ -23,7 +23,10 @@ export class Parts {
         hint: "Use up to 100 letters, digits, '_', '.' and '-', starting with a letter or a digit.",
       });
     }
-    if (taken(name)) throw new MillraceError('BAD_NAME', `The name '${name}' is given twice.`);
+    if (taken(name))
+      throw new MillraceError('BAD_NAME', `The name '${name}' is given twice.`, {
+        hint: `A part with no name is called after its kind. If an earlier one took '${name}' that way, name it too.`,
+      });
     const part = { name, kind, settings, named: given !== undefined };
     this.all.push(part);
     return part;
@@ -43,8 +46,6 @@ const show = ({ kind, settings }: GraphPart): string => (settings === '' ? kind 
 
 function misfitsOf(role: Role, stored: readonly GraphPart[], current: readonly GraphPart[]): Misfit[] {
   const noun = role === 'source' ? 'source' : 'operator';
-  const ofKind = (parts: readonly GraphPart[], kind: string): number =>
-    parts.filter((part) => part.kind === kind && !part.named).length;
   return stored.flatMap((old): Misfit[] => {
     const misfit = (difference: string) => [
       { role, name: old.name, difference: `${noun} '${old.name}' ${difference}` },
@@ -54,24 +55,35 @@ function misfitsOf(role: Role, stored: readonly GraphPart[], current: readonly G
     // A source that the user has named is the same source on their word, even if its folder or address has moved.
     const sameSettings = now.settings === old.settings || (role === 'source' && now.named);
     if (now.kind !== old.kind || !sameSettings) return misfit(`was ${show(old)}, and is now ${show(now)}`);
-    const [before, after] = [ofKind(stored, old.kind), ofKind(current, old.kind)];
-    const twins = current.filter((part) => !part.named && show(part) === show(now)).length;
-    if (!now.named && after > before && twins > 1) {
-      return misfit(`could be any of ${twins} unnamed ones of kind ${old.kind}, where there were ${before}`);
-    }
-    return [];
+    if (now.named) return [];
+    // Parts that look alike are told apart by their order, which means nothing once one is added or removed.
+    const goesByOrder = ({ name, named }: GraphPart): boolean =>
+      !(current.find((part) => part.name === name)?.named ?? named);
+    const [before, after] = [stored, current].map(
+      (parts) => parts.filter((part) => show(part) === show(now) && goesByOrder(part)).length,
+    );
+    return before === after
+      ? []
+      : misfit(`has no name of its own, and the number like it went from ${before} to ${after}`);
   });
+}
+
+export interface FitOptions {
+  readonly droppable: readonly string[];
+  readonly location: string;
+  /** A part with nothing stored is free to change, so a start that failed on a wrong path binds nobody. */
+  holdsData(role: Role, name: string): boolean;
 }
 
 /**
  * Compares a program with the one that wrote a checkpoint. New parts are fine, and start empty. It throws with the
  * difference unless every stored part that no longer fits is in `droppable`, and returns those.
  */
-export function partsToDrop(stored: Graph, current: Graph, droppable: readonly string[], location: string): Misfit[] {
+export function partsToDrop(stored: Graph, current: Graph, { droppable, location, holdsData }: FitOptions): Misfit[] {
   const misfits = [
     ...misfitsOf('source', stored.sources, current.sources),
     ...misfitsOf('state', stored.operators, current.operators),
-  ];
+  ].filter(({ role, name }) => holdsData(role, name));
   const refused = misfits.filter(({ name }) => !droppable.includes(name));
   if (refused.length === 0) return misfits;
   const isNew = ({ name }: GraphPart): boolean =>

@@ -6,7 +6,9 @@ import type { Ledger } from '../connector.js';
 export class LogLedger<V> implements Ledger<V> {
   readonly #prefix: string;
   readonly #values = new Map<string, V>();
-  readonly #changes = new Map<string, Uint8Array | undefined>();
+  readonly #changes = new Map<string, Uint8Array>();
+  /** Kept apart, so that a key that is deleted and set again moves to the end in the log as it does here. */
+  readonly #deleted = new Set<string>();
   readonly #write: ((changes: JournalChange[]) => Promise<void>) | undefined;
 
   /** Without `write`, nothing is stored. */
@@ -45,7 +47,9 @@ export class LogLedger<V> implements Ledger<V> {
   }
 
   delete(key: string): void {
-    if (this.#values.delete(key) && this.#write) this.#changes.set(key, undefined);
+    if (!this.#values.delete(key) || !this.#write) return;
+    this.#changes.delete(key);
+    this.#deleted.add(key);
   }
 
   async flush(): Promise<void> {
@@ -53,7 +57,11 @@ export class LogLedger<V> implements Ledger<V> {
   }
 
   takeChanges(): JournalChange[] {
-    const changes = Array.from(this.#changes, ([key, value]) => ({ key: this.#prefix + key, value }));
+    const changes = [
+      ...Array.from(this.#deleted, (key) => ({ key: this.#prefix + key })),
+      ...Array.from(this.#changes, ([key, value]) => ({ key: this.#prefix + key, value })),
+    ];
+    this.#deleted.clear();
     this.#changes.clear();
     return changes;
   }

@@ -1,10 +1,7 @@
 import { required } from '@millrace/common';
 import { BatchRecord, QueryRecord } from '@millrace/common/generated/checkpoint';
-import { damaged, Epoch, readJournal, type Store } from '@millrace/storage';
+import { readJournal, type Store } from '@millrace/storage';
 import type { Role } from './graph.js';
-
-/** The folders that hold data which only the commit log can account for. */
-const DATA_FOLDERS = ['state', 'wal'];
 
 /** What a checkpoint's commit log says. */
 export interface Stored {
@@ -18,15 +15,19 @@ export interface Stored {
 
 export const ledgerPrefix = (role: Role, name: string): string => `${role}/${name}/`;
 
+/** Whether a source has got anywhere, or an operator has run. */
+export function holdsData({ entries, committed, planned }: Stored, role: Role, name: string): boolean {
+  const ranges = role === 'source' ? [committed?.inputs[name], planned?.inputs[name]] : [];
+  const prefix = ledgerPrefix(role, name);
+  return (
+    ranges.some((range) => range?.start ?? range?.end) || [...entries.keys()].some((key) => key.startsWith(prefix))
+  );
+}
+
 /** Undefined for a checkpoint that has never been written. It changes nothing. */
 export async function readStored(store: Store): Promise<Stored | undefined> {
   const contents = await readJournal(store);
-  if (!contents) {
-    const used =
-      (await Epoch.highest(store)) > 0 && (await store.names('')).some((name) => DATA_FOLDERS.includes(name));
-    if (used) throw damaged(store.locate('log'), 'it is empty or missing, although the checkpoint holds data');
-    return undefined;
-  }
+  if (!contents) return undefined;
   const batch = (key: string): BatchRecord | undefined => {
     const bytes = contents.entries.get(key);
     return bytes && BatchRecord.decode(bytes);

@@ -1,3 +1,4 @@
+import type { GraphPart } from '@millrace/common/generated/checkpoint';
 import { padded, type Store } from '@millrace/storage';
 import { Sweeper } from './sweeper.js';
 
@@ -38,12 +39,18 @@ export class StateFolder {
   }
 }
 
-/** Removes what operators that are no longer in the program wrote up to batch `lastBatchId`. */
-export async function sweepDropped(checkpoint: Store, kept: readonly string[], lastBatchId: number): Promise<void> {
-  for (const name of await checkpoint.names(STATE_FOLDER)) {
-    if (kept.includes(name)) continue;
-    const sweeper = new Sweeper(checkpoint.child(`${STATE_FOLDER}/${name}`));
-    sweeper.removeBefore(lastBatchId + 1);
+/** Removes what parts that are no longer in the program left in `folder`, as far as it sorts before `bound`. */
+export async function sweepDropped(
+  checkpoint: Store,
+  folder: string,
+  kept: readonly GraphPart[],
+  bound: number,
+): Promise<void> {
+  for (const name of await checkpoint.names(folder)) {
+    // Where the file system ignores case, a part writes to the folder of one that differed from it only in that.
+    if (kept.some((part) => part.name.toLowerCase() === name.toLowerCase())) continue;
+    const sweeper = new Sweeper(checkpoint.child(`${folder}/${name}`));
+    sweeper.removeBefore(bound);
     await sweeper.finish();
   }
 }

@@ -1,10 +1,8 @@
 import { createLogger, errorMessage } from '@millrace/common';
-import { padded, type Store } from '@millrace/storage';
+import { ABANDONED_AFTER_MS, padded, type Store } from '@millrace/storage';
 
 const log = createLogger('checkpoint');
 
-/** A draft that is this old was left by a writer that was killed. */
-const ABANDONED_AFTER_MS = 600_000;
 /** A listing costs as much as the folder is large, so at least this share of it should be garbage. */
 const MIN_GARBAGE_SHARE = 0.1;
 

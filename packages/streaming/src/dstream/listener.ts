@@ -1,4 +1,5 @@
 import { createLogger, formatError } from '@millrace/common';
+import { outsideBatch } from '../loop/inside-batch.js';
 import type { ReceiverInfo } from '../receivers/receiver-process.js';
 
 const log = createLogger('streaming');
@@ -57,7 +58,7 @@ export class Listeners {
     for (const listener of this.all) {
       const callback = listener[event] as ((argument: Argument<Event>) => unknown) | undefined;
       if (!callback) continue;
-      (async () => callback.call(listener, argument))().catch((error) =>
+      outsideBatch(async () => callback.call(listener, argument)).catch((error) =>
         log.error(`A listener's ${event} failed: ${formatError(error)}`),
       );
     }

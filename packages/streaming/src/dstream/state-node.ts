@@ -1,3 +1,4 @@
+import { MillraceError } from '@millrace/common';
 import { type Lineage, type Pair, partitionsOf, RDD, type ShuffleOptions } from '@millrace/dataflow';
 import { StateOperator } from '../state/state-operator.js';
 import type { Update } from '../state/state-tasks.js';
@@ -33,6 +34,11 @@ export function stateNodes<K, S, Out>(
   parent: StreamNode<Pair<K, unknown>>,
   { kind, emits, options, update }: StateSpec<K, S, Out>,
 ): StateNodes<K, S, Out> {
+  if (options?.initialState !== undefined && !(options.initialState instanceof RDD)) {
+    throw new MillraceError('BAD_ARGUMENT', `${kind}: initialState must be an RDD of pairs.`, {
+      hint: 'Make one with ssc.context.parallelize(pairs).',
+    });
+  }
   const { slideMs } = parent;
   const part = graph.operators.add(kind, '', options?.name);
   const partitions = partitionsOf(options, kind);

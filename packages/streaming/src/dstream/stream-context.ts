@@ -135,12 +135,7 @@ export class StreamContext {
 
   /** Like `awaitTermination`, but resolves to false if the streams are still running after `timeout`. */
   async awaitTerminationOrTimeout(timeout: Duration): Promise<boolean> {
-    let timer: NodeJS.Timeout | undefined;
-    const waitMs = parseDuration(timeout, 'The timeout');
-    const timedOut = new Promise<boolean>((resolve) => {
-      timer = setTimeout(resolve, waitMs, false);
-    });
-    return Promise.race([this.awaitTermination().then(() => true), timedOut]).finally(() => clearTimeout(timer));
+    return this.#lifecycle.awaitTerminationWithin(parseDuration(timeout, 'The timeout'));
   }
 
   /**

@@ -25,6 +25,12 @@ export type LoopEvent =
   | { readonly kind: 'drained' }
   | { readonly kind: 'failed'; readonly error: unknown };
 
+export interface Failure {
+  readonly error: unknown;
+  /** The batch that was under way. */
+  readonly batch?: BatchRecord;
+}
+
 /** The first five are each answered by one event, or by `failed`. */
 export type LoopEffect =
   | {
@@ -39,7 +45,7 @@ export type LoopEffect =
   | { readonly kind: 'release'; readonly batch: BatchRecord }
   /** Replaces the timer that was set before. */
   | { readonly kind: 'setTimer'; readonly atMs: number }
-  | { readonly kind: 'end'; readonly failure: { readonly error: unknown; readonly batch?: BatchRecord } | undefined };
+  | { readonly kind: 'end'; readonly failure: Failure | undefined };
 
 type Phase =
   | { readonly kind: 'new' | 'waiting' | 'ended' }
@@ -142,7 +148,9 @@ export class BatchLoop {
   }
 
   #chosen({ timeMs }: Turn, final: boolean, inputs: BatchRecord['inputs']): LoopEffect[] {
-    if (final && !hasInput(inputs) && !this.#options.hasState) return this.#end();
+    // A final batch runs ahead of its time, so one that is not needed would only delay the next run's first batch.
+    const needsSnapshot = this.#options.hasState && this.#last?.final === false;
+    if (final && !hasInput(inputs) && !needsSnapshot) return this.#end();
     const id = this.#last ? this.#last.id + 1 : 0;
     const lastInputTimeMs = hasInput(inputs) ? timeMs : this.#last?.lastInputTimeMs;
     return this.#plan({ id, timeMs, inputs, lastInputTimeMs, attempts: 1, final });

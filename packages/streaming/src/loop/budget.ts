@@ -21,7 +21,8 @@ export class Budget {
   records: number;
   readonly #intervalMs: number;
   readonly #minRecords: number;
-  #previous: Timing | undefined;
+  /** The last batch whose size was clearly new. Small steps add up against it, where they would hide from each other. */
+  #anchor: Timing | undefined;
   /** What a batch costs whatever its size. Shrinking cannot beat it, and would only starve the stream. */
   #fixedMs = 0;
 
@@ -36,23 +37,25 @@ export class Budget {
     if (timing.records === 0) return;
     const share = timing.lateMs > this.#intervalMs ? TARGET_SHARE_WHEN_LATE : TARGET_SHARE;
     const targetMs = Math.max(share * this.#intervalMs, 2 * this.#fixedMs);
-    const fitting = Math.ceil(timing.records * Math.min(MAX_GROWTH, targetMs / Math.max(1, timing.processingMs)));
+    const fitting = timing.records * Math.min(MAX_GROWTH, targetMs / Math.max(1, timing.processingMs));
     this.records = Math.max(
       this.#minRecords,
-      timing.processingMs > targetMs ? fitting : Math.max(this.records, fitting),
+      timing.processingMs > targetMs ? Math.floor(fitting) : Math.max(this.records, Math.ceil(fitting)),
     );
   }
 
   /** Two batches of clearly different sizes give a line, and its height at no records is the fixed cost. */
   #estimateFixedCost(timing: Timing): void {
-    const previous = this.#previous;
-    this.#previous = timing;
+    this.#anchor ??= timing;
     this.#fixedMs *= FIXED_COST_DECAY;
-    if (!previous) return;
-    const [small, large] = previous.records < timing.records ? [previous, timing] : [timing, previous];
+    const [small, large] = this.#anchor.records < timing.records ? [this.#anchor, timing] : [timing, this.#anchor];
     if (large.records > 1.25 * small.records) {
       const msPerRecord = Math.max(0, large.processingMs - small.processingMs) / (large.records - small.records);
       this.#fixedMs = Math.max(0, Math.min(small.processingMs, large.processingMs) - small.records * msPerRecord);
+      this.#anchor = timing;
+    } else if (timing.records <= this.#minRecords) {
+      // No smaller batch can be tried, so none of this time can be saved.
+      this.#fixedMs = timing.processingMs;
     }
     this.#fixedMs = Math.min(this.#fixedMs, timing.processingMs);
   }

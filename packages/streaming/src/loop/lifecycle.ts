@@ -1,5 +1,4 @@
-import { createLogger, deferred, formatError } from '@millrace/common';
-import type { StopMode } from './batch-loop.js';
+import { createLogger, deferred, formatError, systemClock } from '@millrace/common';
 import { Query, type QueryOptions } from './query.js';
 import { watchStopRequests } from './stop-requests.js';
 
@@ -9,10 +8,11 @@ const log = createLogger('streaming');
 export class Lifecycle {
   readonly #terminated = deferred();
   readonly #afterEnd: () => Promise<void>;
-  #starting: Promise<Query> | undefined;
+  readonly #stopAsked = deferred<undefined>();
+  #starting: Promise<Query | undefined> | undefined;
   #ending: Promise<void> | undefined;
-  /** Whether the program will hear, or has heard, of a failure. */
-  #observed = false;
+  /** The calls through which the program will hear, or has heard, of a failure. */
+  #observers = 0;
   #exitCodeBefore: { readonly code: typeof process.exitCode } | undefined;
 
   /** `afterEnd` runs once, before anyone is told of the end. */
@@ -32,31 +32,54 @@ export class Lifecycle {
 
   /** Rejects with the error that ended the query, if one did. */
   awaitTermination(): Promise<void> {
-    this.#observed = true;
+    this.#observers++;
     if (this.#exitCodeBefore) process.exitCode = this.#exitCodeBefore.code;
     this.#exitCodeBefore = undefined;
     return this.#terminated.promise;
   }
 
+  /** Resolves to false if the query is still running after `timeoutMs`. */
+  awaitTerminationWithin(timeoutMs: number): Promise<boolean> {
+    return new Promise((resolve, reject) => {
+      const cancel = systemClock.after(timeoutMs, () => {
+        this.#observers--;
+        resolve(false);
+      });
+      this.awaitTermination()
+        .then(() => resolve(true), reject)
+        .finally(cancel);
+    });
+  }
+
   /** Rejects only if a graceful stop does not finish. Called from a batch's own code, it returns without waiting. */
   async stop(graceful: boolean): Promise<void> {
-    const query = await this.#starting?.catch(() => undefined);
+    const query = await this.#queryToStop();
     if (!query || this.#ending) return this.#end(undefined);
     if (query.calledFromBatch) return query.stop(graceful ? 'drain' : 'afterBatch');
-    const mode: StopMode = graceful ? 'drain' : 'now';
-    query.stop(mode);
+    query.stop(graceful ? 'drain' : 'now');
     await (graceful ? this.awaitTermination() : this.#terminated.promise.catch(() => {}));
   }
 
-  async #start(options: QueryOptions): Promise<Query> {
+  async #queryToStop(): Promise<Query | undefined> {
+    this.#stopAsked.resolve(undefined);
+    return this.#starting?.catch(() => undefined);
+  }
+
+  async #start(options: QueryOptions): Promise<Query | undefined> {
     let unwatch: (() => void) | undefined;
     try {
       const drain = async (): Promise<void> => {
-        (await this.#starting?.catch(() => undefined))?.stop('drain');
+        (await this.#queryToStop())?.stop('drain');
         await this.#terminated.promise.catch(() => {});
       };
       unwatch = await watchStopRequests(options.driver.config, drain);
-      const query = await Query.start(options);
+      // The wait for executors has no end of its own, and until they come there is nothing to drain.
+      const parallelism = await Promise.race([options.driver.parallelism(), this.#stopAsked.promise]);
+      if (parallelism === undefined) {
+        await this.#end(undefined).finally(unwatch);
+        return undefined;
+      }
+      const query = await Query.start(options, parallelism);
       query.ended
         .then(
           () => this.#end(undefined),
@@ -66,7 +89,7 @@ export class Lifecycle {
       return query;
     } catch (error) {
       unwatch?.();
-      this.#observed = true;
+      this.#observers++;
       await this.#end({ error });
       throw error;
     }
@@ -76,7 +99,7 @@ export class Lifecycle {
     this.#ending ??= this.#afterEnd().finally(() => {
       if (!failure) return this.#terminated.resolve();
       this.#terminated.reject(failure.error);
-      if (this.#observed) return;
+      if (this.#observers > 0) return;
       // Nobody is waiting, so the stream would die without a word and the process exit as if all were well.
       log.error(formatError(failure.error));
       this.#exitCodeBefore = { code: process.exitCode };

@@ -1,9 +1,10 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
 import {
   type Clock,
   createLogger,
   deferred,
+  errorCode,
   errorMessage,
+  formatDuration,
   MillraceError,
   required,
   toErrorInfo,
@@ -14,10 +15,11 @@ import type { RDDContext } from '@millrace/dataflow';
 import type { Driver } from '@millrace/driver';
 import { openStore } from '@millrace/storage';
 import { Checkpoint } from '../checkpoint/checkpoint.js';
-import { StateFolder, sweepDropped } from '../checkpoint/state-folder.js';
-import { BatchLoop, type LoopEffect, type LoopEvent, type StopMode } from './batch-loop.js';
+import { STATE_FOLDER, StateFolder, sweepDropped } from '../checkpoint/state-folder.js';
+import { BatchLoop, type Failure, type LoopEffect, type LoopEvent, type StopMode } from './batch-loop.js';
 import { BatchScope } from './batch-scope.js';
 import { Inputs } from './inputs.js';
+import { insideBatch, isInsideBatch } from './inside-batch.js';
 import type { Pipeline, Run } from './pipeline.js';
 import { announce } from './steps.js';
 
@@ -31,8 +33,8 @@ export interface QueryOptions {
   readonly pipeline: Pipeline;
 }
 
-/** Set while a batch's own code runs, such as a `foreachRDD` function. */
-const insideBatch = new AsyncLocalStorage<{ readonly query: Query; running: boolean }>();
+/** After a failure, how long a source or sink may take to close. One that hangs must not hide the failure. */
+const CLOSE_TIMEOUT_MS = 3000;
 
 function batchFailed(cause: unknown, { id, attempts }: BatchRecord): MillraceError {
   const { name, message, code, fromEngine } = toErrorInfo(cause);
@@ -91,11 +93,10 @@ export class Query {
   }
 
   /** Resolves once the checkpoint is taken over, the sources and sinks are open, and the first batch is due. */
-  static async start(options: QueryOptions): Promise<Query> {
+  static async start(options: QueryOptions, parallelism: number): Promise<Query> {
     const { driver, clock, checkpointDir, pipeline } = options;
     const { graph } = pipeline;
     const store = checkpointDir === undefined ? undefined : await openStore(checkpointDir);
-    const parallelism = await driver.parallelism();
     const zeroTimeMs = clock.now() - (graph.batchIntervalMs > 0 ? clock.now() % graph.batchIntervalMs : 0);
     const checkpoint = await Checkpoint.open({ store, graph, config: driver.config, zeroTimeMs });
     const query = new Query(options, checkpoint, parallelism);
@@ -115,8 +116,7 @@ export class Query {
 
   /** Whether the caller is code that the running batch awaits. It must not await the query's end. */
   get calledFromBatch(): boolean {
-    const caller = insideBatch.getStore();
-    return caller?.query === this && caller.running;
+    return isInsideBatch(this);
   }
 
   stop(mode: StopMode): void {
@@ -125,9 +125,12 @@ export class Query {
 
   async #open(): Promise<void> {
     const { driver, pipeline } = this.#options;
-    const { store, committed, planned } = this.#run.checkpoint;
-    const operators = pipeline.graph.operators.map(({ name }) => name);
-    if (store && committed) await sweepDropped(store, operators, committed.id);
+    const { store, committed, planned, firstBatchId, epoch } = this.#run.checkpoint;
+    const { sources, operators } = pipeline.graph;
+    if (store) {
+      await sweepDropped(store, STATE_FOLDER, operators, firstBatchId);
+      await sweepDropped(store, 'wal', sources, epoch);
+    }
     const cadence = await pipeline.open(this.#run);
     await this.#inputs.open(pipeline.inputs, pipeline.graph.batchIntervalMs);
     driver.ended.throwIfAborted();
@@ -184,13 +187,9 @@ export class Query {
         this.#cancelTimer();
         this.#cancelTimer = clock.after(effect.atMs - clock.now(), () => this.#dispatch({ kind: 'timerFired' }));
         return undefined;
-      case 'end': {
-        const { failure } = effect;
-        await this.#close(failure === undefined);
-        if (!failure) this.#ended.resolve();
-        else this.#ended.reject(failure.batch ? batchFailed(failure.error, failure.batch) : failure.error);
+      case 'end':
+        await this.#end(effect.failure);
         return undefined;
-      }
       default:
         return unreachable(effect);
     }
@@ -198,13 +197,25 @@ export class Query {
 
   async #runBatch(record: BatchRecord): Promise<void> {
     const lineages = await this.#inputs.read(record);
-    const caller = { query: this, running: true };
     const input = (name: string) => required(lineages.get(name), `input ${name}`);
-    try {
-      await insideBatch.run(caller, () => this.#options.pipeline.run({ record, input }));
-    } finally {
-      caller.running = false;
-    }
+    await insideBatch(this, () => this.#options.pipeline.run({ record, input }));
+  }
+
+  async #end(failure: Failure | undefined): Promise<void> {
+    await this.#close(failure === undefined);
+    if (!failure) return this.#ended.resolve();
+    // A driver that was replaced may first trip over a file that its successor has removed.
+    const fenced = await this.#inTime(this.#run.checkpoint.checkEpoch()).catch((error: unknown) => error);
+    const error = errorCode(fenced) === 'FENCED' ? fenced : failure.error;
+    this.#ended.reject(failure.batch ? batchFailed(error, failure.batch) : error);
+  }
+
+  async #inTime(work: unknown, limitMs = CLOSE_TIMEOUT_MS): Promise<void> {
+    const late = deferred();
+    const cancel = this.#options.clock.after(limitMs, () =>
+      late.reject(new MillraceError('CLOSE_TIMEOUT', `A step took more than ${formatDuration(limitMs)}.`)),
+    );
+    await Promise.race([work, late.promise]).finally(cancel);
   }
 
   /** The input of the last commit is kept too, in case that commit's log entry is cut off. */
@@ -241,7 +252,7 @@ export class Query {
     ];
     for (const step of steps) {
       try {
-        await step();
+        await this.#inTime(step(), inGoodOrder ? driver.config.get('streaming.gracefulStopTimeout') : CLOSE_TIMEOUT_MS);
       } catch (error) {
         log[inGoodOrder ? 'warn' : 'debug'](`The stream did not close cleanly: ${errorMessage(error)}`);
       }

@@ -20,7 +20,8 @@ function onSigterm(): void {
 }
 
 function watchSignal(drain: () => Promise<unknown>): () => void {
-  if (drainers.add(drain).size === 1) process.on('SIGTERM', onSigterm);
+  // It goes first, as a handler that was added with `once` is gone, and uncounted, by the time that it has run.
+  if (drainers.add(drain).size === 1) process.prependListener('SIGTERM', onSigterm);
   return () => {
     if (drainers.delete(drain) && drainers.size === 0) process.off('SIGTERM', onSigterm);
   };
@@ -31,10 +32,11 @@ async function watchMarker(location: string, drain: () => unknown): Promise<() =
   const [folder, name] = [await openStore(location.slice(0, cut) || '.'), location.slice(cut)];
   await folder.create(name, Buffer.from('Remove this file to stop the stream gracefully.\n'));
   const look = async (): Promise<void> => {
-    const marker = await folder
-      .stat(name)
-      .catch((error) => log.warn(`The stop marker cannot be checked: ${errorMessage(error)}`) ?? true);
-    if (marker) return void timer.refresh();
+    const isThere = await folder.stat(name).catch((error) => {
+      log.warn(`The stop marker cannot be checked: ${errorMessage(error)}`);
+      return true;
+    });
+    if (isThere) return void timer.refresh();
     log.info(`${location} was removed: stopping gracefully.`);
     drain();
   };

@@ -1,6 +1,6 @@
 import { MillraceError } from '@millrace/common';
 import { CHUNK_RECORDS, type Chunk, operatorFailed } from '@millrace/dataflow';
-import type { KeyedState } from './keyed-state.js';
+import { type KeyedState, NO_DEADLINE } from './keyed-state.js';
 import type { UpdateInput } from './state-tasks.js';
 import { loadInitial } from './update-by-key.js';
 
@@ -89,13 +89,24 @@ export interface MappingParams<K, V, S, Out> {
   readonly timeoutMs: number | undefined;
 }
 
+/** Live states in which every key is known to have the time of its last record. */
+const timed = new WeakSet<object>();
+
+/** The timeout of a key that was stored without one, or that came from `initialState`, runs from this batch. */
+function startTimeouts(state: KeyedState<unknown, unknown>, time: number): void {
+  for (let index = 0; index < state.size; index++) {
+    if (state.deadlineAt(index) === NO_DEADLINE) state.setDeadline(index, time);
+  }
+  timed.add(state);
+}
+
 export async function* mapWithState<K, V, S, Out>(
   { fn, time, timeoutMs }: MappingParams<K, V, S, Out>,
   { state, inputs: [input, initial] }: UpdateInput<K, S>,
 ): AsyncGenerator<Chunk<Out>> {
   const cursor = new StateCursor<S>(state);
   // What is stored is the time of a key's last record, so that a changed timeout applies to the keys that exist.
-  const noteActivity = (index: number): void => (timeoutMs === undefined ? undefined : state.setDeadline(index, time));
+  const noteActivity = (index: number): void => state.setDeadline(index, timeoutMs === undefined ? NO_DEADLINE : time);
   const mapAll = (count: number, mapOne: (at: number) => Out | undefined): Chunk<Out> => {
     const records: Out[] = [];
     try {
@@ -110,7 +121,7 @@ export async function* mapWithState<K, V, S, Out>(
   };
 
   await loadInitial(state, initial);
-  if (initial) for (let index = 0; index < state.size; index++) noteActivity(index);
+  if (timeoutMs !== undefined && (initial || !timed.has(state))) startTimeouts(state, time);
   for await (const { keys, values } of input?.columns('mapWithState') ?? []) {
     yield mapAll(keys.length, (at) => {
       const index = state.slot(keys[at] as K);
