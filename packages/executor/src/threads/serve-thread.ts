@@ -71,6 +71,11 @@ class ThreadServer {
     this.#port.postMessage(message, transfer);
   }
 
+  /** The error is described here, where the user's source maps are. The executor then ends the thread. */
+  crash(error: unknown): void {
+    this.post({ kind: 'crashed', error: toErrorInfo(error) });
+  }
+
   receive(message: ToThread): void {
     switch (message.kind) {
       case 'runTask':
@@ -81,7 +86,7 @@ class ThreadServer {
         this.#abort.abort();
         break;
       case 'runDaemon':
-        void this.#runDaemon(message.code);
+        this.#runDaemon(message.code).catch((error: unknown) => this.crash(error));
         break;
       case 'daemonMessage':
         this.#daemonInbox = this.#daemonInbox.then(async () =>
@@ -135,7 +140,6 @@ class ThreadServer {
     this.post({ kind: 'taskEnded', outcome }, transfer);
   }
 
-  /** An error here is an unhandled rejection, which is reported as a crash. */
   async #runDaemon(code: Uint8Array): Promise<void> {
     const daemon = (await loadCode<Daemon<unknown, unknown>>(code, this.#host))().value;
     await invoke(daemon, {
@@ -152,7 +156,6 @@ class ThreadServer {
 export function serveThread(setup: ThreadSetup): void {
   invariant(parentPort, 'serveThread runs on a worker thread');
   const server = new ThreadServer(parentPort, setup);
-  // Described here, where the user's source maps are. The executor then ends the thread.
-  process.on('uncaughtException', (error) => server.post({ kind: 'crashed', error: toErrorInfo(error) }));
+  process.on('uncaughtException', (error) => server.crash(error));
   parentPort.on('message', (message: ToThread) => server.receive(message));
 }

@@ -1,12 +1,12 @@
 import type { Ledger } from '../connector.js';
-import type { LoggedBlock, OfferedBlock } from './messages.js';
+import type { LoggedBlock, Mark, OfferedBlock } from './messages.js';
 
 const CURSOR = 'cursor';
 
 interface Cursor {
   /** The number of the next block. */
   readonly next: number;
-  readonly position: unknown;
+  readonly position: Mark;
 }
 
 /** The blocks that one receiver has stored, numbered in order. An offset is the number of the first block after it. */
@@ -27,7 +27,7 @@ export class BlockLog {
     return this.#cursor.next;
   }
 
-  get position(): unknown {
+  get position(): Mark {
     return this.#cursor.position;
   }
 
@@ -35,7 +35,7 @@ export class BlockLog {
   async add({ id, records, bytes, place, mark }: OfferedBlock): Promise<void> {
     const { next, position } = this.#cursor;
     const block = { id, records, bytes, place };
-    const cursor = { next: next + 1, position: mark ? mark.position : position };
+    const cursor = { next: next + 1, position: mark ?? position };
     this.#ledger.set(CURSOR, cursor);
     this.#ledger.set(String(next), block);
     this.#cursor = cursor;

@@ -32,6 +32,7 @@ function splitLines({ bytes, records }: Piece, count: number): [Piece, Piece | u
  */
 export class Intake {
   readonly #write: (pieces: Piece[], mark: Mark) => Promise<void>;
+  readonly #failed = deferred<never>();
   readonly #intervalMs: number;
   readonly #queue: Entry[] = [];
   #queuedBytes = 0;
@@ -46,10 +47,15 @@ export class Intake {
   #writing: Promise<void> | undefined;
   #room: Deferred<void> | undefined;
 
-  /** `write` resolves when the block is safe. If it rejects, the rejection is unhandled and ends the thread. */
+  /** `write` resolves when the block is safe. */
   constructor(write: (pieces: Piece[], mark: Mark) => Promise<void>, intervalMs: number) {
     this.#write = write;
     this.#intervalMs = intervalMs;
+  }
+
+  /** Rejects when a write does. Nothing more is written then, and no waiting call resolves. */
+  get failed(): Promise<never> {
+    return this.#failed.promise;
   }
 
   allow(records: number): void {
@@ -71,11 +77,13 @@ export class Intake {
     return this.#whenRoom();
   }
 
-  /** Resolves when all that was added is safe, whatever the allowance. */
+  /** Resolves when all that was added is safe, whatever the allowance. No earlier call is left waiting for room. */
   async flush(): Promise<void> {
     this.#flushing = true;
     this.#advance();
     await this.#writing;
+    // The callers of the last block's `store` have yet to ask for room.
+    await new Promise(setImmediate);
     this.#flushing = false;
   }
 
@@ -97,7 +105,7 @@ export class Intake {
   }
 
   get #hasRoom(): boolean {
-    return this.#added < this.#allowed && this.#queuedBytes < BLOCK_BYTES;
+    return this.#flushing || (this.#added < this.#allowed && this.#queuedBytes < BLOCK_BYTES);
   }
 
   get #canWrite(): boolean {
@@ -111,7 +119,10 @@ export class Intake {
   }
 
   #advance(): void {
-    if (this.#canWrite) this.#writing ??= this.#writeAll();
+    if (this.#canWrite && !this.#writing) {
+      this.#writing = this.#writeAll();
+      this.#writing.catch(this.#failed.reject);
+    }
     if (!this.#hasRoom) return;
     this.#room?.resolve();
     this.#room = undefined;

@@ -16,8 +16,8 @@ export interface LoggedBlock {
   readonly place: LogPlace | undefined;
 }
 
-/** The receiver's position after some records, if it gave one. */
-export type Mark = { readonly position: unknown } | undefined;
+/** The receiver's position after some records, if it gave one. It is encoded at once, since the original may change. */
+export type Mark = Uint8Array | undefined;
 
 /** A block that is stored, and not yet known to be safe. */
 export interface OfferedBlock extends LoggedBlock {
@@ -36,7 +36,7 @@ export type FromReceiver =
 export interface Assignment {
   /** Of its blocks. */
   readonly group: string;
-  readonly position: unknown;
+  readonly position: Mark;
   readonly blockIntervalMs: number;
   /** The first `allow`. */
   readonly allowed: number;

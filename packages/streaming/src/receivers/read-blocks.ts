@@ -59,19 +59,29 @@ export function receivedKernel<T>(_: undefined, { split, task }: KernelInput<Blo
   });
 }
 
-/** A batch's blocks in order, in up to `parallelism` partitions of like size. A block that is lost for good is left out. */
+/** Where a receiver's blocks are at the moment when a task is made. */
+export interface Whereabouts {
+  /** Of the write-ahead log. */
+  readonly location: string | undefined;
+  holdersOf(id: string): readonly string[];
+  /** A task goes without these blocks, since they are nowhere. */
+  onLeftOut(blocks: readonly LoggedBlock[]): void;
+}
+
+/** A batch's blocks in order, in up to `parallelism` partitions of like size. */
 export function receivedNode<T>(
   name: string,
   blocks: readonly LoggedBlock[],
   parallelism: number,
-  location: string | undefined,
-  holdersOf: (id: string) => readonly string[],
+  { location, holdersOf, onLeftOut }: Whereabouts,
 ): NodeSpec<T> {
   const runs = runsOf(blocks, blocks.reduce((total, { bytes }) => total + bytes, 0) / parallelism);
-  const held = (partition: number): HeldBlock[] =>
-    (runs[partition] ?? [])
-      .map((block) => ({ ...block, holders: holdersOf(block.id) }))
-      .filter(({ holders, place }) => holders.length > 0 || place);
+  const isLost = ({ id, place }: LoggedBlock): boolean => !place && holdersOf(id).length === 0;
+  const held = (partition: number): HeldBlock[] => {
+    const run = runs[partition] ?? [];
+    onLeftOut(run.filter(isLost));
+    return run.filter((block) => !isLost(block)).map((block) => ({ ...block, holders: holdersOf(block.id) }));
+  };
   return {
     name,
     partitions: runs.length,

@@ -6,8 +6,8 @@ import { Sweeper } from '../checkpoint/sweeper.js';
 import type { Advance } from '../connector.js';
 import type { Input, InputOptions, OpenInput, Run } from '../loop/pipeline.js';
 import { BlockLog, recordsIn } from './block-log.js';
-import type { Assignment, OfferedBlock } from './messages.js';
-import { receivedNode } from './read-blocks.js';
+import type { Assignment, LoggedBlock, OfferedBlock } from './messages.js';
+import { receivedNode, type Whereabouts } from './read-blocks.js';
 import type { Receiver } from './receiver.js';
 import { type ReceiverOwner, ReceiverProcess } from './receiver-process.js';
 import { Replicas } from './replicas.js';
@@ -45,8 +45,9 @@ class ReceiverInput<T> implements Input<T, number>, ReceiverOwner {
   #admitted = 0;
   #admittedBefore = 0;
   #limit = 0;
-  /** Blocks before this offset are in committed batches. */
-  #committed: number;
+  /** Resolves when every admitted block is durably logged, or the query has failed. */
+  #logged: Promise<void> = Promise.resolve();
+  readonly #reportedLost = new WeakSet<LoggedBlock>();
 
   constructor(
     run: Run,
@@ -68,18 +69,20 @@ class ReceiverInput<T> implements Input<T, number>, ReceiverOwner {
     this.#paceMs = settings.paceMs;
     this.onEvent = settings.onEvent;
     this.#blocks = blocks;
-    this.#committed = options.committed ?? 0;
     this.#wal = folder && { location: folder.location, sweeper: new Sweeper(folder), enabled };
     this.#process = new ReceiverProcess(driver, options.name, receiver, this);
-    this.#replicas = new Replicas(driver, enabled ? 1 : receiver.storageLevel.replicas, {
-      onLost: (ids) => this.#forgetLost((id) => ids.includes(id), 'with the executors that held them'),
+    this.#replicas = new Replicas(driver.roster, {
+      wanted: enabled ? 1 : receiver.storageLevel.replicas,
+      patienceMs: driver.config.get('executor.heartbeatTimeout'),
       onChange: () => this.#admitIfSafe(),
     });
     this.#allow(options.maxRecords);
   }
 
-  async start(): Promise<void> {
-    this.#forgetLost(() => true, 'when the driver restarted');
+  /** Blocks before `committed` are in committed batches. */
+  async start(committed: number): Promise<void> {
+    const lost = this.#blocks.remove(({ place }, number) => number >= committed && !place);
+    this.#reportLost(lost, 'when the driver restarted');
     try {
       await this.#process.start();
     } catch (error) {
@@ -90,7 +93,6 @@ class ReceiverInput<T> implements Input<T, number>, ReceiverOwner {
 
   async advance(start = 0, maxRecords: number): Promise<Advance<number> | undefined> {
     const { end } = this.#blocks;
-    this.#committed = start;
     this.#allow(maxRecords);
     return end === start ? undefined : { offset: end, records: recordsIn(this.#blocks.between(start, end)) };
   }
@@ -98,12 +100,13 @@ class ReceiverInput<T> implements Input<T, number>, ReceiverOwner {
   read(start: number | undefined, end: number): Lineage<T> {
     const { driver, scope, parallelism } = this.#run;
     const blocks = this.#blocks.between(start ?? 0, end);
-    const holdersOf = (id: string) => this.#replicas.holdersOf(id);
-    return new Lineage(
-      driver,
-      async () => receivedNode(this.#name, blocks, parallelism, this.#wal?.location, holdersOf),
-      scope,
-    );
+    // A block whose last replica goes after its batch has read it is no loss, so a loss is told only when it is felt.
+    const where: Whereabouts = {
+      location: this.#wal?.location,
+      holdersOf: (id) => this.#replicas.holdersOf(id),
+      onLeftOut: (lost) => this.#reportLost(lost, 'with the executors that held them'),
+    };
+    return new Lineage(driver, async () => receivedNode(this.#name, blocks, parallelism, where), scope);
   }
 
   release(end: number): void {
@@ -157,11 +160,18 @@ class ReceiverInput<T> implements Input<T, number>, ReceiverOwner {
     this.#admitIfSafe();
   }
 
-  /** Its sender cannot have been acknowledged, but may be one that never sends again. A replica is better than none. */
-  onGone(): void {
+  /**
+   * The block on offer is not safe. With a position it is dropped, since the next thread will ask for it again. Without
+   * one its sender may never send it again, and a single replica is better than none.
+   *
+   * A sender may forget all that is before the position at which the next thread starts, so that must be durable first.
+   */
+  onGone(): Promise<void> {
     const offer = this.#offer;
     this.#offer = undefined;
-    if (offer && (offer.place || this.#replicas.holdersOf(offer.id).length > 0)) this.#admit(offer);
+    if (offer && !offer.mark && this.#replicas.holdersOf(offer.id).length > 0) this.#admit(offer);
+    else if (offer) this.#replicas.release([offer.id]);
+    return this.#logged;
   }
 
   fail(error: unknown): void {
@@ -176,11 +186,14 @@ class ReceiverInput<T> implements Input<T, number>, ReceiverOwner {
   }
 
   #admit(block: OfferedBlock): void {
-    const thread = this.#threads;
     this.#admitted += block.records;
-    this.#blocks.add(block).then(
-      () => thread === this.#threads && this.#process.send({ kind: 'safe' }),
-      (error: unknown) => this.fail(error),
+    this.#logged = this.#blocks.add(block).then(
+      () => this.#process.send({ kind: 'safe' }),
+      (error: unknown) => {
+        // No thread may start from a position that was not stored.
+        void this.#process.stop();
+        this.fail(error);
+      },
     );
   }
 
@@ -191,8 +204,9 @@ class ReceiverInput<T> implements Input<T, number>, ReceiverOwner {
     this.#process.send({ kind: 'allow', records: this.#limit - this.#admittedBefore });
   }
 
-  #forgetLost(isLost: (id: string) => boolean, how: string): void {
-    const lost = this.#blocks.remove(({ id, place }, number) => number >= this.#committed && !place && isLost(id));
+  #reportLost(blocks: readonly LoggedBlock[], how: string): void {
+    const lost = blocks.filter((block) => !this.#reportedLost.has(block));
+    for (const block of lost) this.#reportedLost.add(block);
     if (recordsIn(lost) === 0) return;
     const advice = 'Set streaming.receiver.writeAheadLog.enable to keep such records.';
     this.#process.reportError(`${recordsIn(lost)} received records were lost ${how}. ${advice}`, 'error');
@@ -203,7 +217,7 @@ export function receiverInput<T>(receiver: Receiver<T>, settings: ReceiverSettin
   return async (run, options) => {
     const blocks = new BlockLog(await run.checkpoint.ledger('source', options.name));
     const input = new ReceiverInput(run, receiver, blocks, options, settings);
-    await input.start();
+    await input.start(options.committed ?? 0);
     return input;
   };
 }

@@ -32,8 +32,8 @@ export interface ReceiverOwner {
   /** Called for each new thread, once no earlier one can be heard any more. */
   assign(): Assignment;
   onOffer(block: OfferedBlock): void;
-  /** The thread is gone, and its block on offer, if any, will never be acknowledged. */
-  onGone(): void;
+  /** The thread is gone, and its block on offer, if any, will never be acknowledged. The next waits for the promise. */
+  onGone(): Promise<void>;
   onEvent(event: ReceiverEvent, info: ReceiverInfo): void;
   fail(error: unknown): void;
 }
@@ -48,6 +48,8 @@ export class ReceiverProcess {
   #info: ReceiverInfo;
   #handle: DaemonHandle<ToReceiver> | undefined;
   #timer: NodeJS.Timeout | undefined;
+  /** Between one thread's end and the time for the next. */
+  #resting = false;
   #everStarted = false;
   #wanted = true;
   #crashes = 0;
@@ -89,7 +91,7 @@ export class ReceiverProcess {
     this.#driver.roster.off('added', this.#launch);
     this.#driver.ended.removeEventListener('abort', this.#onDriverEnded);
     this.#handle?.kill();
-    this.#gone();
+    void this.#gone();
   }
 
   reportError(message: string, level: 'warn' | 'error' = 'warn'): void {
@@ -104,7 +106,7 @@ export class ReceiverProcess {
   readonly #launch = (): void => {
     const { roster, daemons } = this.#driver;
     const [executorId] = roster.all.map(({ info }) => info.id).sort((a, b) => daemons.countOn(a) - daemons.countOn(b));
-    if (this.#handle || !this.#wanted || executorId === undefined) return;
+    if (this.#handle || this.#resting || !this.#wanted || executorId === undefined) return;
     this.#handle = daemons.start<FromReceiver, ToReceiver>(executorId, this.#code, {
       onMessage: (message) => this.#receive(message),
       onEnd: (error) => this.#ended(error),
@@ -143,24 +145,36 @@ export class ReceiverProcess {
 
   #ended(error: Error | undefined): void {
     const lost = errorCode(error) === 'EXECUTOR_LOST';
-    this.#gone();
+    const settled = this.#gone();
     if (error && !lost && !this.#everStarted) {
+      this.#wanted = false;
       this.#firstStart.reject(error);
     } else if (errorCode(error)?.startsWith('STORE_')) {
       // A restart cannot mend a disk, and each would take in more that it could not keep.
+      this.#wanted = false;
       this.#owner.fail(error);
     } else if (error) {
       this.reportError(formatError(error));
       const capMs = this.#driver.config.get('streaming.receiverRestartDelay');
-      this.#timer = setTimeout(this.#launch, lost ? 0 : backoffMs(++this.#crashes, FIRST_RESTART_DELAY_MS, capMs));
+      this.#relaunchAfter(lost ? 0 : backoffMs(++this.#crashes, FIRST_RESTART_DELAY_MS, capMs), settled);
     }
   }
 
-  #gone(): void {
-    if (this.#handle) this.#owner.onGone();
+  #relaunchAfter(delayMs: number, settled: Promise<void> | undefined): void {
+    this.#resting = true;
+    this.#timer = setTimeout(async () => {
+      await settled;
+      this.#resting = false;
+      this.#launch();
+    }, delayMs);
+  }
+
+  #gone(): Promise<void> | undefined {
+    const settled = this.#handle && this.#owner.onGone();
     this.#handle = undefined;
     if (this.#info.active) this.#update('onReceiverStopped', { active: false });
     if (!this.#wanted) this.#stopped.resolve();
+    return settled;
   }
 
   #update(event: ReceiverEvent, change: Partial<ReceiverInfo>): void {

@@ -11,7 +11,7 @@ export interface ReceiverHost {
   readonly position: unknown;
   readonly isStopped: boolean;
   readonly maxLineBytes: number;
-  store(records: readonly unknown[], mark: { readonly position: unknown } | undefined): Promise<void>;
+  store(records: readonly unknown[], position: unknown): Promise<void>;
   buffer(records: readonly unknown[]): Promise<void>;
   bufferLines(bytes: Uint8Array): Promise<void>;
   reportError(message: string, cause: unknown): void;
@@ -88,7 +88,7 @@ export abstract class Receiver<T, Position = unknown> {
    * write. It is slow to resolve while the stream is behind, which is how backpressure reaches the sender.
    */
   store(records: readonly T[], options?: { readonly position?: Position }): Promise<void> {
-    return hostOf(this).store(records, options?.position === undefined ? undefined : { position: options.position });
+    return hostOf(this).store(records, options?.position);
   }
 
   /** For a sender that takes no acknowledgement. It resolves as soon as there is room for more, safe or not. */
@@ -96,7 +96,10 @@ export abstract class Receiver<T, Position = unknown> {
     return hostOf(this).buffer(records);
   }
 
-  /** `buffer` for whole lines of UTF-8, each ending in a line feed. They stay bytes until a task needs them. */
+  /**
+   * `buffer` for whole lines of UTF-8, each ending in a line feed. They stay bytes until a task needs them, and are not
+   * copied, so the caller must not write to `bytes` again.
+   */
   bufferLines(this: Receiver<string, Position>, bytes: Uint8Array): Promise<void> {
     return hostOf(this).bufferLines(bytes);
   }

@@ -9,7 +9,7 @@ import {
   unreachable,
 } from '@millrace/common';
 import type { DaemonContext, StorageLevel } from '@millrace/dataflow';
-import { encodeRecords } from '@millrace/serde';
+import { decodeValue, encodeRecords, encodeValue } from '@millrace/serde';
 import { countLines, openStore } from '@millrace/storage';
 import { encodeBlock, type Piece } from './block-format.js';
 import { Intake } from './intake.js';
@@ -48,7 +48,6 @@ class Supervisor implements ReceiverHost {
     this.#receiver = receiver;
     this.#context = context;
     this.#assignment = assignment;
-    this.position = assignment.position;
     this.maxLineBytes = context.host.config.get('input.maxLineLength');
     this.#level = { ...receiver.storageLevel, disk: true, ...(assignment.log && { replicas: 1 }) };
     this.#intake = new Intake((pieces, mark) => this.#writeBlock(pieces, mark), assignment.blockIntervalMs);
@@ -67,22 +66,31 @@ class Supervisor implements ReceiverHost {
     else unreachable(message);
   }
 
-  async supervise(): Promise<void> {
-    const { log } = this.#assignment;
+  /** Resolves when the receiver has stopped for good. It rejects as soon as a block cannot be written. */
+  supervise(): Promise<void> {
+    return Promise.race([this.#intake.failed, this.#runUntilStopped()]);
+  }
+
+  async #runUntilStopped(): Promise<void> {
+    const { log, position } = this.#assignment;
+    this.position = position && (await decodeValue(position));
     this.#log = log && new WriteAheadLog(await openStore(log.location), log.prefix);
     const { signal } = this.#stopping;
     const capMs = this.#context.host.config.get('streaming.receiverRestartDelay');
     while (!signal.aborted) {
-      await this.#runOnce();
+      const { returned } = await this.#runOnce();
       const delayMs = this.#restartDelayMs ?? backoffMs(++this.#failedRuns, FIRST_RESTART_DELAY_MS, capMs);
       await sleep(delayMs, undefined, { signal }).catch(() => {});
+      // An `onStart` that is still going would store what the next one asks its sender for again.
+      if (!signal.aborted) await Promise.race([returned, sleep(capMs)]);
     }
     await this.#log?.close();
     this.#context.send(this.#farewell);
   }
 
-  async store(records: readonly unknown[], mark: Mark): Promise<void> {
+  async store(records: readonly unknown[], position: unknown): Promise<void> {
     const piece = this.#pieceOf(records);
+    const mark = position === undefined ? undefined : encodeValue(position, { durable: true });
     if (piece.records > 0 || mark) await this.#intake.store(piece, mark);
   }
 
@@ -123,15 +131,15 @@ class Supervisor implements ReceiverHost {
     this.#intake.allow(this.#stopping.signal.aborted ? Number.POSITIVE_INFINITY : records);
   }
 
-  /** All that a run has stored is safe before the next one reads `position`. */
-  async #runOnce(): Promise<void> {
+  /** All that a run has stored is safe before the next one reads `position`. `returned` is its `onStart`. */
+  async #runOnce(): Promise<{ readonly returned: Promise<void> }> {
     this.#run = new AbortController();
     const { signal } = this.#run;
     const ended = new Promise((resolve) => signal.addEventListener('abort', resolve));
     this.#accepting = true;
     this.#restartDelayMs = undefined;
     this.#context.send({ kind: 'started' });
-    (async () => this.#receiver.onStart(signal))().catch((error: unknown) => {
+    const returned = (async () => this.#receiver.onStart(signal))().catch((error: unknown) => {
       if (!signal.aborted) this.restart('The receiver failed.', error, undefined);
     });
     await ended;
@@ -142,6 +150,7 @@ class Supervisor implements ReceiverHost {
     }
     this.#accepting = false;
     await this.#intake.flush();
+    return { returned };
   }
 
   #checkAccepting(): void {
@@ -172,7 +181,7 @@ class Supervisor implements ReceiverHost {
     this.#safe = deferred();
     this.#context.send({ kind: 'offer', block: { id, ...size, place, holders, mark } });
     await this.#safe.promise;
-    if (mark) this.position = mark.position;
+    if (mark) this.position = await decodeValue(mark);
     this.#failedRuns = 0;
   }
 }
