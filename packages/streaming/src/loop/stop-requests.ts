@@ -47,11 +47,16 @@ async function watchMarker(location: string, drain: () => unknown): Promise<() =
 /** Calls `drain` on SIGTERM, or when the stop marker is removed. Resolves to the function that ends the watch. */
 export async function watchStopRequests(config: Config, drain: () => Promise<unknown>): Promise<() => void> {
   const marker = config.get('streaming.stopMarker');
-  const watches = [
-    marker === undefined ? undefined : await watchMarker(marker, drain),
-    config.get('streaming.stopGracefullyOnShutdown') ? watchSignal(drain) : undefined,
-  ];
-  return () => {
-    for (const unwatch of watches) unwatch?.();
-  };
+  // The signal comes first: whoever sees the marker takes the stream for one that can be stopped.
+  const unwatchSignal = config.get('streaming.stopGracefullyOnShutdown') ? watchSignal(drain) : undefined;
+  try {
+    const unwatchMarker = marker === undefined ? undefined : await watchMarker(marker, drain);
+    return () => {
+      unwatchSignal?.();
+      unwatchMarker?.();
+    };
+  } catch (error) {
+    unwatchSignal?.();
+    throw error;
+  }
 }
