@@ -32,6 +32,8 @@ it.each([
   ['submit --executor-memory 512 ok.ts', /^--executor-memory must be a size with a unit/],
   ['submit --properties-file bad.conf ok.ts', /^bad\.conf:2: .*Did you mean 'executor\.memory'\?/],
   ['submit --deploy-mode cluster ok.ts', /needs a running master, not local\[\*\]/],
+  ['submit --supervise ok.ts', /^--supervise needs --deploy-mode cluster/],
+  ['master --port 0 --recovery-dir ok.ts', /^The master cannot keep its records in \S+ok\.ts: /],
   ['master --host 192.0.2.1 --port 0', /not a loopback address/],
 ])('explains `millrace %s`', async (line, explanation) => {
   const { code, stdout, stderr } = await runMillrace(line.split(' '), { cwd: tempDir(FILES) });

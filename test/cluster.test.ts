@@ -44,7 +44,7 @@ it('runs a program in cluster mode with nothing from its folder, and reports how
   const submitted = await cluster.run('submit', ['--deploy-mode', 'cluster', ...flags, 'job.ts', '--name', 'a b'], {
     cwd,
   });
-  expect(submitted).toMatchObject({ code: 0, stdout: expect.stringMatching(/^driver-\d{14}-0000\n$/) });
+  expect(submitted).toMatchObject({ code: 0, stdout: expect.stringMatching(/^driver-\d{14}-\d{4}\n$/) });
   expect(submitted.stderr).toContain('is waiting: the cluster has no workers');
   const id = submitted.stdout.trim();
   rmSync(cwd, { recursive: true });

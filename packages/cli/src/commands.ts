@@ -23,6 +23,7 @@ function addSubmit(program: Command): void {
     .passThroughOptions()
     .option('--master <url>', 'local[N], local[*] (default), local-cluster[workers,cores,MB] or millrace://host:port')
     .option('--deploy-mode <mode>', 'client (default) runs the driver here; cluster runs it on a worker')
+    .option('--supervise', 'in cluster mode, restart the driver when it fails')
     .option('--wait', 'in cluster mode, wait for the driver and exit with its result')
     .option('--name <name>', "the application's name")
     .option('--class <export>', 'call this export of the entry file')
@@ -51,6 +52,7 @@ function addDaemons(program: Command): void {
     );
   daemon('master', DEFAULT_MASTER_PORT)
     .description('start a master')
+    .option('--recovery-dir <folder>', 'where to keep records and uploads, for the next master to go on from')
     .action(async (flags) => (await import('./daemons.js')).runMaster(flags));
   daemon('worker', 0)
     .description('start a worker, which waits for its master if need be')
@@ -72,9 +74,13 @@ function addControls(program: Command): void {
   control('logs')
     .description("print a driver's or an executor's output")
     .argument('<id>', 'a driver or an application')
-    .option('-f, --follow', 'go on until the process ends')
+    .option('-f, --follow', 'go on until it ends, across restarts')
     .option('--executor <id>', "this executor's output, in place of the driver's")
     .action(async (id, flags) => (await import('./controls.js')).showLogs(id, flags));
+  control('stop')
+    .description('drain a stream, wait for its driver, and exit with its result')
+    .argument('<id>', 'a driver or an application')
+    .action(async (id, flags) => (await import('./controls.js')).stop(id, flags));
   control('kill')
     .description('end a driver or an application at once')
     .argument('<id>', 'a driver or an application')

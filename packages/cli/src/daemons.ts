@@ -51,11 +51,13 @@ function closeOnSignal(daemon: { close(): Promise<void> }): void {
     process.once(signal, () => daemon.close().then(() => process.exit(0), fail));
 }
 
-export async function runMaster(flags: DaemonFlags): Promise<void> {
+export async function runMaster(flags: DaemonFlags & { readonly recoveryDir?: string }): Promise<void> {
   const options = await prepare('master', flags);
-  const master = await startMaster({ ...options, artifactsDir: createTempFolder('master').path });
+  const dir = flags.recoveryDir ?? createTempFolder('master').path;
+  const master = await startMaster({ ...options, dir, recoverable: flags.recoveryDir !== undefined });
   closeOnSignal(master);
   console.log(`Master listening at ${formatClusterUrl([master.address])}`);
+  await master.failed;
 }
 
 /** All but a gibibyte, of the machine or of the container. */

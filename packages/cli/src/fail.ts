@@ -1,21 +1,18 @@
+import { channel } from 'node:diagnostics_channel';
+import { FAILURE_CHANNEL } from '@millrace/cluster/child';
 import { formatError } from '@millrace/common';
 
 /** How long a slow reader of the output may hold up the exit. */
 const FLUSH_TIMEOUT_MS = 5000;
 
 let failed = false;
-let listener: ((error: unknown) => void) | undefined;
-
-export function onFailure(given: (error: unknown) => void): void {
-  listener = given;
-}
 
 /** Prints the error for a person, and exits with 1. Later errors are the first one's echoes, and are dropped. */
 export function fail(error: unknown): void {
   if (failed) return;
   failed = true;
   process.exitCode = 1;
-  listener?.(error);
+  channel(FAILURE_CHANNEL).publish(error);
   process.stderr.write(`${formatError(error)}\n`);
   // Exiting drops what a pipe has not yet taken.
   const behind = [process.stdout, process.stderr].filter((stream) => stream.writableLength > 0);

@@ -1,5 +1,5 @@
 import { formatError, formatSize, fromErrorInfo } from '@millrace/common';
-import type { ClusterStatus } from '@millrace/common/generated/cluster';
+import type { ClusterStatus, DriverStatus } from '@millrace/common/generated/cluster';
 
 type Cell = string | number | undefined;
 
@@ -19,12 +19,21 @@ function table(headings: readonly string[], rows: readonly Cell[][]): string[] {
   return [lines.join('\n')];
 }
 
-/** `inDetail` adds the executors that have ended, and each driver's error. */
+function driverNote({ reason, lastFailure, endedAt }: DriverStatus): string | undefined {
+  if (!lastFailure || endedAt !== undefined) return reason;
+  const failure = `attempt ${lastFailure.attempt} failed at ${new Date(lastFailure.at).toISOString()}: ${lastFailure.reason}`;
+  return reason === undefined ? failure : `${reason}; ${failure}`;
+}
+
+/** `inDetail` adds the executors that have ended, and each driver's last error. */
 export function formatStatus({ workers, drivers, applications }: ClusterStatus, inDetail: boolean): string {
   const executors = applications.flatMap((app) =>
     app.executors.filter(({ reason }) => inDetail || reason === undefined).map((executor) => ({ app, ...executor })),
   );
-  const errors = drivers.flatMap(({ error }) => (inDetail && error ? [formatError(fromErrorInfo(error))] : []));
+  const errors = [
+    ...drivers.map(({ lastFailure }) => lastFailure?.error),
+    ...applications.map(({ error }) => error),
+  ].flatMap((error) => (inDetail && error ? [formatError(fromErrorInfo(error))] : []));
   return [
     ...(workers.length === 0 && !inDetail ? ['No worker has registered.'] : []),
     ...table(
@@ -35,8 +44,8 @@ export function formatStatus({ workers, drivers, applications }: ClusterStatus, 
       }),
     ),
     ...table(
-      ['DRIVER', 'NAME', 'STATE', 'WORKER', 'PID', 'NOTE'],
-      drivers.map((d) => [d.id, d.name, d.state, d.workerId, d.pid, d.reason]),
+      ['DRIVER', 'NAME', 'STATE', 'ATTEMPTS', 'WORKER', 'PID', 'NOTE'],
+      drivers.map((d) => [d.id, d.name, d.state, d.attempts, d.workerId, d.pid, driverNote(d)]),
     ),
     ...table(
       ['APPLICATION', 'NAME', 'STATE', 'CORES', 'DRIVER', 'NOTE'],

@@ -6,8 +6,13 @@ import { MillraceError, type Submission, toErrorInfo } from '@millrace/common';
 
 /** Carries the launch to the child, and its failure back. Arguments would be visible to every user of the machine. */
 export const CONTROL_FD = 3;
-/** Carries nothing. The system closes it when the parent dies, however that happens. */
+/** The system closes it when the parent dies, however that happens. A driver echoes what comes in, to show that it is not frozen. */
 export const LIFELINE_FD = 4;
+
+/** The diagnostics channel on which a driver publishes the error that it is about to exit with. */
+export const FAILURE_CHANNEL = 'millrace:driver-failure';
+
+export { recordProgress } from './progress.js';
 
 /** All that a driver needs in order to start. */
 export interface DriverLaunch {
@@ -16,14 +21,16 @@ export interface DriverLaunch {
   readonly args: readonly string[];
   /** The export to call. */
   readonly mainExport: string | undefined;
+  /** For `recordProgress`. Set in cluster mode. */
+  readonly progressPath?: string;
 }
 
 const WATCHDOG = `
   const { Socket } = process.getBuiltinModule('node:net');
-  new Socket({ fd: ${LIFELINE_FD}, writable: false })
+  const lifeline = new Socket({ fd: ${LIFELINE_FD} })
     .on('error', () => {})
     .on('close', () => process.kill(process.pid, 'SIGKILL'))
-    .resume();
+    .on('data', (ping) => lifeline.write(ping));
 `;
 
 /**

@@ -8,6 +8,7 @@ import { ErrorInfo } from '@millrace/common/generated/common';
 import { CONTROL_FD, LIFELINE_FD } from './child.js';
 
 const MAX_REPORT_CHARS = MIB;
+const PINGS_PER_TIMEOUT = 10;
 /** These would override the limits that the launch sets, for every thread. */
 const HEAP_FLAGS = /--max[-_](?:old[-_]space|semi[-_]space|heap)[-_]size(?:[-_]percentage)?[= ]\d+/g;
 
@@ -16,6 +17,8 @@ export interface SpawnOptions {
   readonly launch: unknown;
   /** The main thread's limit. An executor has none, since it sets its own threads' limits. */
   readonly heapBytes?: number | undefined;
+  /** A driver that is frozen for this long is killed. */
+  readonly frozenAfterMs?: number | undefined;
   readonly cwd?: string | undefined;
   readonly stdio: readonly [IOType, IOType | number, IOType | number];
 }
@@ -25,6 +28,7 @@ export interface Exit {
   readonly signal: NodeJS.Signals | undefined;
   /** What the process passed to `reportFailure`. */
   readonly error: ErrorInfo | undefined;
+  readonly frozen: boolean;
 }
 
 /** It does not keep this process alive until `ref` is called. */
@@ -35,7 +39,18 @@ export interface Child {
   ref(): void;
 }
 
-export async function spawnChild({ role, launch, heapBytes, cwd, stdio }: SpawnOptions): Promise<Child> {
+/** Pings are counted, not timed, so that a pause of this process does not make the child look frozen. */
+function whenFrozen(lifeline: Socket, timeoutMs: number, onFrozen: () => void): void {
+  let unanswered = 0;
+  const ping = () => (++unanswered > PINGS_PER_TIMEOUT ? onFrozen() : lifeline.write('?'));
+  const timer = setInterval(ping, Math.min(timeoutMs / PINGS_PER_TIMEOUT, 2 ** 30)).unref();
+  lifeline.on('close', () => clearInterval(timer));
+  lifeline.on('data', () => {
+    unanswered = 0;
+  });
+}
+
+export async function spawnChild({ role, launch, heapBytes, frozenAfterMs, cwd, stdio }: SpawnOptions): Promise<Child> {
   const flags = heapBytes === undefined ? [] : [`--max-old-space-size=${Math.ceil(heapBytes / MIB)}`];
   const entry = fileURLToPath(new URL(`./${role}-process.js`, import.meta.url));
   const env = { ...process.env, NODE_OPTIONS: process.env.NODE_OPTIONS?.replace(HEAP_FLAGS, '') };
@@ -43,7 +58,8 @@ export async function spawnChild({ role, launch, heapBytes, cwd, stdio }: SpawnO
   await once(child, 'spawn');
 
   const control = child.stdio[CONTROL_FD] as Socket;
-  const handles = [child, control, child.stdio[LIFELINE_FD] as Socket];
+  const lifeline = child.stdio[LIFELINE_FD] as Socket;
+  const handles = [child, control, lifeline];
   // A child that dies before it has read its launch resets the pipe. Its exit tells the story.
   for (const handle of handles) handle.on('error', () => {}).unref();
   let report = '';
@@ -51,11 +67,17 @@ export async function spawnChild({ role, launch, heapBytes, cwd, stdio }: SpawnO
     if (report.length < MAX_REPORT_CHARS) report += text;
   });
   control.end(JSON.stringify(launch));
+  let frozen = false;
+  if (frozenAfterMs !== undefined) {
+    whenFrozen(lifeline, frozenAfterMs, () => {
+      frozen ||= child.kill('SIGKILL');
+    });
+  }
   return {
     pid: child.pid as number,
     exited: new Promise((resolve) => {
       child.once('close', (code, signal) => {
-        resolve({ code: code ?? undefined, signal: signal ?? undefined, error: parseReport(report) });
+        resolve({ code: code ?? undefined, signal: signal ?? undefined, error: parseReport(report), frozen });
       });
     }),
     kill: (signal) => child.kill(signal),

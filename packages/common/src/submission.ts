@@ -8,6 +8,8 @@ export interface Submission {
   readonly program: ProgramFiles;
   /** Set in cluster mode. */
   readonly driverId?: string | undefined;
+  /** From 1. Set in cluster mode. */
+  readonly driverAttempt?: number | undefined;
   /** The program as the master already holds it. Set in cluster mode. */
   readonly uploaded?: Program | undefined;
 }

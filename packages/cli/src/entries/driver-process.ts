@@ -1,7 +1,20 @@
 // A driver in a process of its own: on a worker, or under `submit --driver-memory`.
-import { type DriverLaunch, receiveLaunch, reportFailure } from '@millrace/cluster/child';
-import { fail, onFailure } from '../fail.js';
+import { subscribe } from 'node:diagnostics_channel';
+import {
+  type DriverLaunch,
+  FAILURE_CHANNEL,
+  receiveLaunch,
+  recordProgress,
+  reportFailure,
+} from '@millrace/cluster/child';
+import { fail } from '../fail.js';
 import { runProgram } from '../run-program.js';
 
-onFailure(reportFailure);
-await receiveLaunch<DriverLaunch>({ runsUserCode: true }).then(runProgram).catch(fail);
+subscribe(FAILURE_CHANNEL, reportFailure);
+try {
+  const launch = await receiveLaunch<DriverLaunch>({ runsUserCode: true });
+  if (launch.progressPath !== undefined) recordProgress(launch.progressPath);
+  await runProgram(launch);
+} catch (error) {
+  fail(error);
+}

@@ -1,29 +1,30 @@
-import { uploadProgram } from '@millrace/cluster';
+import { isMasterAway, uploadProgram } from '@millrace/cluster';
 import type { DriverLaunch } from '@millrace/cluster/child';
-import {
-  type Config,
-  createLogger,
-  errorCode,
-  formatError,
-  fromErrorInfo,
-  MillraceError,
-  required,
-  VERSION,
-} from '@millrace/common';
-import type { DriverStatus } from '@millrace/common/generated/cluster';
-import { withMaster } from '../controls.js';
+import { type Config, createLogger, MillraceError, required, VERSION } from '@millrace/common';
+import type { DriverSpec, DriverStatus, Supervision } from '@millrace/common/generated/cluster';
+import { acrossMasters, takeOnFailure, withMaster } from '../controls.js';
 
 const log = createLogger('submit');
 
+function supervisionOf(config: Config): Supervision | undefined {
+  if (!config.get('driver.supervise')) return undefined;
+  return {
+    maxAttempts: config.get('driver.maxAttempts'),
+    validityIntervalMs: config.get('driver.attemptFailuresValidityInterval'),
+    heartbeatTimeoutMs: config.get('driver.heartbeatTimeout'),
+  };
+}
+
 /** Hands the program to the master, and prints the driver's id. With `wait`, takes on the driver's result. */
-export function runOnWorker(
+export async function runOnWorker(
   { submission, entry, args, mainExport }: DriverLaunch,
   config: Config,
   wait: boolean,
 ): Promise<void> {
   for (const warning of config.warnings()) log.warn(warning);
-  return withMaster(config.get('master'), async (master) => {
-    const submitted = await master.submitDriver({
+  const url = config.get('master');
+  const submitted = await withMaster(url, async (master) => {
+    const spec: DriverSpec = {
       version: VERSION,
       name: required(config.get('app.name'), 'app.name'),
       program: await uploadProgram(master, submission.program),
@@ -33,22 +34,45 @@ export function runOnWorker(
       entry,
       args: [...args],
       mainExport,
+      supervision: supervisionOf(config),
+      stopTimeoutMs: config.get('streaming.gracefulStopTimeout'),
+    };
+    return master.submitDriver(spec).catch((cause: unknown) => {
+      if (!isMasterAway(cause)) throw cause;
+      throw new MillraceError(
+        'MASTER_LOST',
+        'The master went away before it answered, and may have taken the driver.',
+        {
+          cause,
+          hint: "Once it is back, look at 'millrace status' before you submit again.",
+        },
+      );
     });
-    console.log(submitted.id);
-    try {
-      for await (const status of wait ? master.watchDriver({ id: submitted.id }) : [submitted]) report(status);
-    } catch (cause) {
-      if (errorCode(cause) !== 'UNREACHABLE') throw cause;
-      throw new MillraceError('MASTER_LOST', `The master is gone, so the result of ${submitted.id} is unknown.`, {
-        cause,
-      });
-    }
   });
+  console.log(submitted.id);
+  const report = reporter();
+  report(submitted);
+  if (!wait) return;
+  await acrossMasters(
+    url,
+    async (master) => {
+      for await (const status of master.watchDriver({ id: submitted.id })) report(status);
+    },
+    true,
+  );
 }
 
-function report({ id, state, reason, error, exitCode }: DriverStatus): void {
-  if (state === 'WAITING' && reason !== undefined) log.warn(`Driver ${id} is waiting: ${reason}.`);
-  if (state !== 'FAILED' && state !== 'KILLED') return;
-  console.error(error ? formatError(fromErrorInfo(error)) : `Driver ${id} ended: ${reason}.`);
-  process.exitCode = exitCode || 1;
+/** Says what is new in each status. */
+function reporter(): (status: DriverStatus) => void {
+  let last: DriverStatus | undefined;
+  return (status) => {
+    const { id, state, reason, lastFailure } = status;
+    if (state === 'FAILED' || state === 'KILLED') takeOnFailure(id, status);
+    else if (lastFailure && lastFailure.attempt !== last?.lastFailure?.attempt) {
+      log.warn(`Attempt ${lastFailure.attempt} of ${id} failed: ${lastFailure.reason}.`);
+    }
+    if (state === 'WAITING' && reason !== undefined && reason !== last?.reason)
+      log.warn(`Driver ${id} is waiting: ${reason}.`);
+    last = status;
+  };
 }

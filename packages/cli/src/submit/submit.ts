@@ -19,6 +19,7 @@ const SETTING_FLAGS = {
 
 interface SubmitFlags extends SettingsFlags, Partial<Record<keyof typeof SETTING_FLAGS, string>> {
   readonly wait?: boolean;
+  readonly supervise?: boolean;
   readonly class?: string;
   readonly files?: readonly string[];
   readonly external?: readonly string[];
@@ -35,6 +36,7 @@ function settingsOf(flags: SubmitFlags): Record<string, string> {
     SETTINGS[key].parse(value, `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`);
     settings[key] = value;
   }
+  if (flags.supervise) settings['driver.supervise'] = 'true';
   return settings;
 }
 
@@ -59,6 +61,15 @@ export async function submit(app: string | undefined, args: readonly string[], f
     throw new MillraceError('BAD_USAGE', `--deploy-mode cluster needs a running master, not ${config.get('master')}.`, {
       hint: 'Give --master millrace://host:port, or leave --deploy-mode out.',
     });
+  }
+  if (config.get('driver.supervise') && !onWorker) {
+    throw new MillraceError(
+      'BAD_USAGE',
+      '--supervise needs --deploy-mode cluster: a client-mode driver is this very process.',
+      {
+        hint: 'Add --deploy-mode cluster and --master millrace://host:port, or have your service manager restart this command.',
+      },
+    );
   }
 
   const entry = resolve(app);

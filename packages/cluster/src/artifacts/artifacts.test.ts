@@ -14,7 +14,14 @@ async function setUp() {
   const [artifactsDir, filesDir] = [join(dir, 'master'), join(dir, 'files')];
   for (const folder of [artifactsDir, filesDir]) mkdirSync(folder);
   const config = new Config({ 'deploy.maxUploadSize': '2m' });
-  const master = await startMaster({ host: '127.0.0.1', port: 0, config, artifactsDir, log: createLogger('master') });
+  const master = await startMaster({
+    host: '127.0.0.1',
+    port: 0,
+    config,
+    dir: artifactsDir,
+    recoverable: false,
+    log: createLogger('master'),
+  });
   const client = await connectToMaster([master.address]);
   onTestFinished(async () => {
     client.close();

@@ -5,13 +5,17 @@ import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { MillraceError } from '@millrace/common';
 import type { Artifact, ArtifactChunk } from '@millrace/common/generated/cluster';
+import type { Store } from '@millrace/storage';
 
 /** A folder of files, each named by the SHA-256 of its content. Several processes may share it. */
 export class ArtifactStore {
   readonly #dir: string;
+  readonly #durable: Store | undefined;
 
-  constructor(dir: string) {
+  /** With `durable`, which is the same folder, what has been put survives a power cut. */
+  constructor(dir: string, durable?: Store) {
     this.#dir = dir;
+    this.#durable = durable;
   }
 
   pathOf({ hash }: Artifact): string {
@@ -26,6 +30,7 @@ export class ArtifactStore {
   /** The file appears whole or not at all, and only if its size and hash are as declared. */
   async put(artifact: Artifact, chunks: AsyncIterable<ArtifactChunk>): Promise<void> {
     const path = this.pathOf(artifact);
+    if (this.#durable) return this.#durable.write(artifact.hash, verified(artifact, chunks));
     const partial = `${path}.${randomUUID()}.partial`;
     await mkdir(this.#dir, { recursive: true });
     const file = createWriteStream(partial);

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { readdir, stat } from 'node:fs/promises';
 import { basename, join } from 'node:path';
-import { formatSize, MillraceError, type ProgramFiles } from '@millrace/common';
+import { formatSize, MillraceError, type ProgramFiles, required } from '@millrace/common';
 import type {
   Artifact,
   ArtifactChunk,
@@ -83,14 +83,25 @@ export async function uploadProgram(
   const files: Artifact[] = [];
   if (filesDir !== undefined) for (const name of await readdir(filesDir)) files.push(await add(join(filesDir, name)));
 
-  const { artifacts } = await master.findMissing({ artifacts: bundle ? [bundle, ...files] : files });
-  for (const [hash, path] of paths) {
-    const artifact = artifacts.find((missing) => missing.hash === hash);
+  await uploadMissing(master, artifactsOf({ bundle, files }), ({ hash }) => required(paths.get(hash), hash));
+  return { bundle, files };
+}
+
+export function artifactsOf(program: Program | undefined): Artifact[] {
+  return [...(program?.bundle ? [program.bundle] : []), ...(program?.files ?? [])];
+}
+
+export async function uploadMissing(
+  master: Pick<Calls<MasterDefinition>, Transfers>,
+  artifacts: Artifact[],
+  pathOf: (artifact: Artifact) => string,
+): Promise<void> {
+  const missing = await master.findMissing({ artifacts });
+  for (const artifact of new Map(missing.artifacts.map((one) => [one.hash, one])).values()) {
     const parts = async function* (): AsyncIterable<UploadPart> {
       yield { artifact, data: new Uint8Array() };
-      yield* chunksOf(path);
+      yield* chunksOf(pathOf(artifact));
     };
-    if (artifact) await master.upload(parts());
+    await master.upload(parts());
   }
-  return { bundle, files };
 }

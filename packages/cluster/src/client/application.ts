@@ -2,22 +2,18 @@ import {
   type Config,
   createLogger,
   currentSubmission,
-  deferred,
   formatSize,
-  fromErrorInfo,
   type MasterUrl,
   MillraceError,
-  unreachable,
   VERSION,
 } from '@millrace/common';
-import type { ApplicationSpec, Grant, ToApplication } from '@millrace/common/generated/cluster';
+import type { ApplicationSpec, Grant, Program } from '@millrace/common/generated/cluster';
 import { uploadProgram } from '../artifacts/transfer.js';
-import { connectToMaster, type MasterClient } from './connect.js';
-import { type LocalCluster, startLocalCluster } from './local-cluster.js';
-import { afterListeningFor } from './patience.js';
+import type { MasterClient } from './connect.js';
+import { reportExitOf } from './exit-report.js';
+import { startLocalCluster } from './local-cluster.js';
+import { Membership } from './membership.js';
 
-const REGISTER_TIMEOUT_MS = 10_000;
-const FINISH_TIMEOUT_MS = 2000;
 /** A shortfall that passes sooner, as when another application's executors are just leaving, is not worth a warning. */
 const WARN_AFTER_MS = 500;
 
@@ -36,13 +32,15 @@ export interface ApplicationEvents {
   /** The cores now granted to executors, on every change. */
   onGrant(totalCores: number): void;
   onExecutorLost(executorId: string, reason: string): void;
-  /** The application was killed, its executors keep failing, or the master is gone. `close` is still due. */
+  /** The application was killed, or its executors keep failing. `close` is still due. */
   onEnded(error: MillraceError): void;
 }
 
 /** A driver's standing with the master. */
 export interface Application {
   readonly id: string;
+  /** Says that an executor has attached, so that a master without records does not use its id again. */
+  noteExecutor(executorId: string): void;
   /** Has the executor killed and replaced. */
   dropExecutor(executorId: string, reason: string): void;
   /** Lets the process exit although the application runs. Its executors, and a local cluster, go with the process. */
@@ -51,7 +49,10 @@ export interface Application {
   close(): Promise<void>;
 }
 
-/** Uploads the program and registers it. The master frees all that it granted when this process closes or dies. */
+/**
+ * Uploads the program and registers it. The master frees all that it granted when this process closes or dies.
+ * The application outlives its master, and joins the next one.
+ */
 export async function startApplication(options: ApplicationOptions, events: ApplicationEvents): Promise<Application> {
   const { config, master, driverAddress } = options;
   const submission = currentSubmission();
@@ -61,25 +62,54 @@ export async function startApplication(options: ApplicationOptions, events: Appl
     });
   }
   const needs = executorNeeds(config, master);
-  let own: LocalCluster | undefined;
-  let client: MasterClient | undefined;
-  const release = async (): Promise<void> => {
-    client?.close();
+  const own = master.kind === 'local-cluster' ? await startLocalCluster(master, config) : undefined;
+  const addresses = master.kind === 'cluster' ? master.addresses : own ? [own.address] : [];
+  // The submission's master holds its uploads and knows its driver. A local cluster does neither.
+  const { uploaded, driverId, driverAttempt } = own ? {} : (submission ?? {});
+  let program: Program | undefined = uploaded;
+  const prepare = async (call: MasterClient['call']): Promise<ApplicationSpec> => {
+    if (submission && !uploaded) {
+      // For each master, since one without records has no uploads either. The first upload defines the program.
+      const sent = await uploadProgram(call, submission.program).catch((error) => program ?? Promise.reject(error));
+      program ??= sent;
+    }
+    const identity = { version: VERSION, name: config.get('app.name') ?? 'app', driverPid: process.pid };
+    const driver = {
+      driverAddress,
+      driverId,
+      driverAttempt,
+      stopTimeoutMs: config.get('streaming.gracefulStopTimeout'),
+    };
+    return { ...identity, ...needs, ...driver, program, conf: { ...config.entries } };
+  };
+  const grants = grantWatcher(events);
+  const membership = new Membership({
+    addresses,
+    patient: driverId !== undefined,
+    prepare,
+    onGrant: grants.update,
+    onExecutorLost: events.onExecutorLost,
+    onEnded(error) {
+      grants.stop();
+      events.onEnded(error);
+    },
+  });
+  const finish = async (): Promise<void> => {
+    grants.stop();
+    await membership.finish();
     await own?.close();
   };
-  try {
-    if (master.kind === 'local-cluster') own = await startLocalCluster(master, config);
-    client = await connectToMaster(master.kind === 'cluster' ? master.addresses : own ? [own.address] : []);
-    // The submission's master holds its uploads and knows its driver. A local cluster does neither.
-    const { uploaded, driverId } = own ? {} : (submission ?? {});
-    const program = uploaded ?? (submission && (await uploadProgram(client.call, submission.program)));
-    const identity = { version: VERSION, name: config.get('app.name') ?? 'app', driverPid: process.pid };
-    const spec = { ...identity, ...needs, program, conf: { ...config.entries }, driverAddress, driverId };
-    return await register(client, spec, events, release);
-  } catch (error) {
-    await release();
-    throw error;
-  }
+  const id = await membership.accepted.catch((error: unknown) => finish().then(() => Promise.reject(error)));
+  if (!own && driverId === undefined) reportExitOf({ id, addresses, isSettled: () => membership.isSettled });
+  let closing: Promise<void> | undefined;
+  return {
+    id,
+    noteExecutor: (executorId) => membership.noteExecutor(executorId),
+    dropExecutor: (executorId, reason) => membership.drop(executorId, reason),
+    ref: () => membership.holdProcess(true),
+    unref: () => membership.holdProcess(false),
+    close: () => (closing ??= finish()),
+  };
 }
 
 function executorNeeds(config: Config, master: MasterUrl) {
@@ -122,61 +152,5 @@ function grantWatcher(events: ApplicationEvents) {
       events.onGrant(cores);
     },
     stop: () => clearTimeout(warning),
-  };
-}
-
-async function register(
-  client: MasterClient,
-  spec: ApplicationSpec,
-  events: ApplicationEvents,
-  release: () => Promise<void>,
-): Promise<Application> {
-  const link = client.call.attachApplication();
-  const [accepted, disconnected] = [deferred<string>(), deferred()];
-  const grants = grantWatcher(events);
-  let phase: 'registering' | 'running' | 'over' = 'registering';
-  const end = (error?: MillraceError): void => {
-    const was = phase;
-    phase = 'over';
-    grants.stop();
-    if (was === 'registering') accepted.reject(error);
-    else if (was === 'running' && error) events.onEnded(error);
-  };
-  const lost = (how: string): void => end(new MillraceError('MASTER_LOST', `The master at ${client.address} ${how}.`));
-  const onMessage = ({ message }: ToApplication): void => {
-    if (phase === 'over' || !message) return;
-    if (message.$case === 'accepted') {
-      phase = 'running';
-      accepted.resolve(message.value);
-    } else if (message.$case === 'grant') grants.update(message.value);
-    else if (message.$case === 'lost') events.onExecutorLost(message.value.executorId, message.value.reason);
-    else if (message.$case === 'ended') end(fromErrorInfo(message.value) as MillraceError);
-    else unreachable(message);
-  };
-  link.listen({
-    onMessage,
-    onClose() {
-      disconnected.resolve();
-      lost('is gone');
-    },
-  });
-  link.send({ message: { $case: 'register', value: spec } });
-  const id = await accepted.promise.finally(afterListeningFor(REGISTER_TIMEOUT_MS, () => lost('does not answer')));
-
-  const finish = async (): Promise<void> => {
-    end();
-    link.send({ message: { $case: 'finish', value: {} } });
-    const patience = setTimeout(disconnected.resolve, FINISH_TIMEOUT_MS);
-    await disconnected.promise;
-    clearTimeout(patience);
-    await release();
-  };
-  let closing: Promise<void> | undefined;
-  return {
-    id,
-    dropExecutor: (executorId, reason) => link.send({ message: { $case: 'drop', value: { executorId, reason } } }),
-    ref: () => client.ref(),
-    unref: () => client.unref(),
-    close: () => (closing ??= finish()),
   };
 }

@@ -25,7 +25,7 @@ export async function startLocalCluster(
     folder.remove();
   };
   try {
-    master = await startMaster({ ...common, config, artifactsDir: join(folder.path, 'master') });
+    master = await startMaster({ ...common, config, dir: join(folder.path, 'master'), recoverable: false });
     for (let index = 0; index < count; index++) {
       const workDir = join(folder.path, `worker-${index}`);
       workers.push(

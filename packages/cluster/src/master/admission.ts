@@ -1,7 +1,7 @@
 // What the master refuses to take on. Each check gives the error, or nothing.
 import { MillraceError } from '@millrace/common';
 import type { ApplicationSpec, DriverSpec, WorkerSpec } from '@millrace/common/generated/cluster';
-import type { ClusterState } from './state.js';
+import { type ApplicationRecord, attemptCount, type ClusterState, liveAttempt } from './state.js';
 
 function checkVersion(who: string, theirs: string, ours: string): MillraceError | undefined {
   if (theirs === ours) return undefined;
@@ -23,14 +23,27 @@ export function refuseDriver(spec: DriverSpec, version: string): MillraceError |
   return checkVersion('This command', spec.version, version) ?? checkSize('A driver', spec.cores, spec.memoryBytes);
 }
 
+/** Whether the attempt that the application belongs to is over. One that the master has not heard of is not. */
+export function isOrphan({ driverId, driverAttempt = 1 }: ApplicationSpec, state: ClusterState): boolean {
+  const driver = state.drivers.get(driverId ?? '');
+  if (!driver || driverAttempt > attemptCount(driver)) return false;
+  return liveAttempt(driver)?.role.attempt !== driverAttempt;
+}
+
+export function refuseEnded(app: ApplicationRecord | undefined): MillraceError | undefined {
+  if (!app?.ended) return undefined;
+  const code = app.ended.state === 'KILLED' ? 'APPLICATION_KILLED' : 'APPLICATION_ENDED';
+  return new MillraceError(code, `The master has ended application ${app.id}: ${app.ended.reason}.`);
+}
+
 export function refuseApplication(
   spec: ApplicationSpec,
   version: string,
   state: ClusterState,
 ): MillraceError | undefined {
   const { driverId, executorCores = 1, maxCores } = spec;
-  if (driverId !== undefined && state.drivers.get(driverId)?.process?.ended) {
-    return new MillraceError('DRIVER_ENDED', `The master has given driver ${driverId} up.`);
+  if (isOrphan(spec, state)) {
+    return new MillraceError('DRIVER_ENDED', `The master has given this attempt of ${driverId} up.`);
   }
   if (maxCores !== undefined && maxCores < executorCores) {
     const message = `An executor takes ${executorCores} cores, and the application may use only ${maxCores}.`;

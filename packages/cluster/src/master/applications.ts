@@ -1,31 +1,48 @@
 // The life of an application and of its executors.
 import { backoffMs, MillraceError, toErrorInfo } from '@millrace/common';
-import type { ExecutorLoss, ToApplication } from '@millrace/common/generated/cluster';
+import type {
+  ApplicationSpec,
+  DriverExit,
+  Ending,
+  ExecutorLoss,
+  ToApplication,
+} from '@millrace/common/generated/cluster';
 import { activeExecutors, grantedCores, type Offer, shortfallOf } from './placement.js';
 import { killProcess, launchProcess } from './processes.js';
 import {
   type ApplicationRecord,
   type Departure,
-  type Ending,
   type ExecutorRecord,
   forgetOldest,
+  pause,
   type Step,
 } from './state.js';
 
 /** An executor that ran this long did not die of starting, so its death begins a new count. */
 export const STABLE_AFTER_MS = 5000;
-export const DISCONNECTED = 'its driver disconnected';
+/** The reason of an end that stands only until the master learns how the driver exited. */
+export const DISCONNECTED = 'its driver went without a word';
 const FIRST_BACKOFF_MS = 50;
 const MAX_BACKOFF_MS = 5000;
 const RETAINED_APPLICATIONS = 200;
 const RETAINED_EXECUTORS = 50;
 
-export function tell(step: Step, app: ApplicationRecord, message: ToApplication['message']): void {
-  step.emit({ kind: 'to-application', peer: app.peer, message });
+export function tell(step: Step, { peer }: ApplicationRecord, message: ToApplication['message']): void {
+  if (peer !== undefined) step.emit({ kind: 'to-application', peer, message });
 }
 
-export function launchExecutor(step: Step, app: ApplicationRecord, { worker, cores, memoryBytes }: Offer): void {
-  const executorId = String(app.nextExecutor++);
+export function addApplication(step: Step, id: string, spec: ApplicationSpec): ApplicationRecord {
+  const counts = { nextExecutor: 0, failedRounds: 0, silentTicks: 0 };
+  const app: ApplicationRecord = { id, spec, submittedAt: step.now, executors: new Map(), stopping: false, ...counts };
+  step.state.applications.set(id, app);
+  return app;
+}
+
+export function addExecutor(
+  app: ApplicationRecord,
+  executorId: string,
+  { worker, cores, memoryBytes }: Offer,
+): ExecutorRecord {
   const executor: ExecutorRecord = {
     id: `${app.id}.${executorId}`,
     role: { kind: 'executor', appId: app.id, executorId, round: app.failedRounds },
@@ -34,7 +51,13 @@ export function launchExecutor(step: Step, app: ApplicationRecord, { worker, cor
     memoryBytes,
   };
   app.executors.set(executorId, executor);
-  launchProcess(step, executor, { $case: 'executor', value: { appId: app.id, executorId, cores, spec: app.spec } });
+  return executor;
+}
+
+export function launchExecutor(step: Step, app: ApplicationRecord, offer: Offer): void {
+  const executorId = String(app.nextExecutor++);
+  const value = { appId: app.id, executorId, cores: offer.cores, spec: app.spec };
+  launchProcess(step, addExecutor(app, executorId, offer), { $case: 'executor', value });
 }
 
 /** Tells the driver what it has and why it has no more, if either has changed. */
@@ -56,7 +79,9 @@ export function endApplication(
   app.ended = { state, reason, at: step.now };
   for (const executor of app.executors.values()) killProcess(step, executor, 'its application ended');
   if (error) tell(step, app, { $case: 'ended', value: { ...toErrorInfo(error), frames: [] } });
-  step.emit({ kind: 'close', peer: app.peer });
+  if (app.peer !== undefined) step.emit({ kind: 'close', peer: app.peer });
+  app.peer = undefined;
+  app.stopping = false;
   step.emit({ kind: 'log', level: 'info', message: `Application ${app.id} ended: ${reason}.` });
   forgetOldest(step.state.applications, (other) => other.ended, RETAINED_APPLICATIONS);
 }
@@ -64,6 +89,24 @@ export function endApplication(
 export function killApplication(step: Step, app: ApplicationRecord): void {
   const error = new MillraceError('APPLICATION_KILLED', `Application ${app.id} was killed.`);
   endApplication(step, app, { state: 'KILLED', reason: 'it was killed' }, error);
+}
+
+/** A driver may stop its application in good order and then fail, so its exit has the last word. */
+export function settleApplication(step: Step, app: ApplicationRecord, ending: Ending, error?: MillraceError): void {
+  const earlier = app.ended;
+  endApplication(step, app, ending, error);
+  app.stopping = false;
+  const failedLate = earlier?.state === 'FINISHED' && ending.state === 'FAILED';
+  if (!earlier || failedLate || earlier.reason === DISCONNECTED) app.ended = ending;
+}
+
+export function clientExited(step: Step, { appIds, exitCode, error }: DriverExit): void {
+  const reason = `its driver exited with code ${exitCode}${error ? ` (${error.message.split('\n', 1)[0]})` : ''}`;
+  const ending: Ending = { state: exitCode === 0 ? 'FINISHED' : 'FAILED', at: step.now, reason, exitCode, error };
+  for (const id of appIds) {
+    const app = step.state.applications.get(id);
+    if (app) settleApplication(step, app, ending);
+  }
 }
 
 export function dropExecutor(step: Step, app: ApplicationRecord, { executorId, reason }: ExecutorLoss): void {
@@ -98,7 +141,5 @@ function countFailure(step: Step, app: ApplicationRecord, executor: ExecutorReco
     return;
   }
   const afterMs = backoffMs(app.failedRounds - 1, FIRST_BACKOFF_MS, MAX_BACKOFF_MS);
-  if (afterMs === 0 || app.backingOff) return;
-  app.backingOff = true;
-  step.emit({ kind: 'wake', afterMs, event: { kind: 'back-off-over', appId: app.id } });
+  pause(step, app, afterMs, 'its executors keep failing, and the next starts after a pause');
 }

@@ -1,50 +1,130 @@
-// The life of a cluster-mode driver.
-import { MillraceError } from '@millrace/common';
-import { DISCONNECTED, endApplication } from './applications.js';
-import { killProcess, launchProcess } from './processes.js';
-import { type Departure, type DriverRecord, type Ending, forgetOldest, type Step, type WorkerRecord } from './state.js';
+// The life of a cluster-mode driver, over all of its attempts.
+import { backoffMs, formatDuration, MillraceError } from '@millrace/common';
+import type { DriverSpec, Ending, OpenBatch, Supervision } from '@millrace/common/generated/cluster';
+import { DISCONNECTED, settleApplication } from './applications.js';
+import { launchProcess } from './processes.js';
+import {
+  type AttemptRecord,
+  applicationsOf,
+  attemptCount,
+  type Departure,
+  type DriverRecord,
+  forgetOldest,
+  pause,
+  type Step,
+  type WorkerRecord,
+} from './state.js';
 
+/** An attempt that ran this long did not die of starting, even if it committed no batch. */
+export const ATTEMPT_STABLE_AFTER_MS = 60_000;
+const FIRST_BACKOFF_MS = 250;
+const MAX_BACKOFF_MS = 30_000;
 const RETAINED_DRIVERS = 200;
-const KILLED = 'it was killed';
+const RETAINED_ATTEMPTS = 20;
 
-export function launchDriver(step: Step, driver: DriverRecord, worker: WorkerRecord): void {
-  const { id, spec } = driver;
-  driver.process = {
+export function addDriver(step: Step, id: string, spec: DriverSpec, submittedAt: number): DriverRecord {
+  const driver: DriverRecord = {
     id,
-    role: { kind: 'driver', driverId: id },
+    spec,
+    submittedAt,
+    attempts: [],
+    request: 'NONE',
+    failedAt: [],
+    failuresInARow: 0,
+  };
+  step.state.drivers.set(id, driver);
+  return driver;
+}
+
+export function addAttempt(driver: DriverRecord, attempt: number, worker: WorkerRecord): AttemptRecord {
+  const { id, spec, attempts } = driver;
+  const process: AttemptRecord = {
+    id: `${id}.${attempt}`,
+    role: { kind: 'driver', driverId: id, attempt },
     workerId: worker.spec.id,
     cores: spec.cores,
     memoryBytes: spec.memoryBytes,
   };
-  launchProcess(step, driver.process, { $case: 'driver', value: { driverId: id, spec } });
+  if (attempts.push(process) > RETAINED_ATTEMPTS) attempts.shift();
+  return process;
 }
 
-export function killDriver(step: Step, driver: DriverRecord): void {
-  if (driver.ended) return;
-  if (driver.process) killProcess(step, driver.process, KILLED);
-  else endDriver(step, driver, { state: 'KILLED', at: step.now, reason: KILLED });
+export function sendAttempt(step: Step, { id, spec, submittedAt }: DriverRecord, process: AttemptRecord): void {
+  const { attempt } = process.role;
+  launchProcess(step, process, { $case: 'driver', value: { driverId: id, spec, attempt, submittedAt } });
 }
 
-export function driverGone(step: Step, driver: DriverRecord, { exitCode, reason, error }: Departure): void {
+export function launchAttempt(step: Step, driver: DriverRecord, worker: WorkerRecord): void {
+  sendAttempt(step, driver, addAttempt(driver, attemptCount(driver) + 1, worker));
+}
+
+function batchNote(batch: OpenBatch | undefined): string {
+  if (!batch) return '';
+  return batch.attempts > 1 ? `; batch ${batch.id} has failed ${batch.attempts} times` : `, during batch ${batch.id}`;
+}
+
+function endingOf(step: Step, driver: DriverRecord, process: AttemptRecord, departure: Departure): Ending {
+  const { exitCode, error, batch } = departure;
   const at = step.now;
-  if (exitCode === 0) endDriver(step, driver, { state: 'FINISHED', at, reason, exitCode });
-  else if (driver.process?.killedBecause) endDriver(step, driver, { state: 'KILLED', at, reason: KILLED });
-  else endDriver(step, driver, { state: 'FAILED', at, reason, exitCode, error });
+  if (exitCode === 0) return { state: 'FINISHED', at, reason: departure.reason, exitCode };
+  const reason = process.killedBecause ?? departure.reason;
+  if (driver.request === 'KILL') return { state: 'KILLED', at, reason };
+  return { state: 'FAILED', at, reason: reason + batchNote(batch), exitCode, error };
 }
 
-function endDriver(step: Step, driver: DriverRecord, ending: Ending): void {
+export function attemptGone(step: Step, process: AttemptRecord, departure: Departure): void {
+  const { driverId, attempt } = process.role;
+  const driver = step.state.drivers.get(driverId);
+  if (driver?.attempts.at(-1) !== process) {
+    process.ended = { state: 'KILLED', at: step.now, reason: process.killedBecause ?? departure.reason };
+    return;
+  }
+  const ending = endingOf(step, driver, process, departure);
+  process.ended = ending;
+  endApplicationsOf(step, process, ending);
+  const { state, at, reason, error } = ending;
+  if (state === 'FAILED') driver.lastFailure = { attempt, at, reason, error, batch: departure.batch };
+  const { supervision } = driver.spec;
+  if (state !== 'FAILED' || !supervision || driver.request !== 'NONE') {
+    endDriver(step, driver, ending);
+    return;
+  }
+  const ranLong = process.started !== undefined && at - process.started.at >= ATTEMPT_STABLE_AFTER_MS;
+  // Waiting helps only against a cause that the next attempt would meet as well.
+  if (departure.progressed || departure.withWorker || ranLong) driver.failuresInARow = 0;
+  restartOrGiveUp(step, driver, supervision, ending);
+}
+
+function restartOrGiveUp(step: Step, driver: DriverRecord, limits: Supervision, ending: Ending): void {
+  const { maxAttempts, validityIntervalMs } = limits;
+  driver.failedAt = [...driver.failedAt.filter((at) => step.now - at < validityIntervalMs), step.now];
+  if (driver.failedAt.length >= maxAttempts) {
+    const limit = `driver.maxAttempts (${maxAttempts} within ${formatDuration(validityIntervalMs)})`;
+    endDriver(step, driver, { ...ending, reason: `its failures reached ${limit}. The last time: ${ending.reason}` });
+    return;
+  }
+  const message = `Attempt ${attemptCount(driver)} of ${driver.id} failed: ${ending.reason}.`;
+  step.emit({ kind: 'log', level: 'warn', message });
+  const afterMs = backoffMs(driver.failuresInARow++, FIRST_BACKOFF_MS, MAX_BACKOFF_MS);
+  pause(step, driver, afterMs, `it keeps failing, and starts again after ${formatDuration(afterMs)}`);
+}
+
+/** Frees what an attempt's applications hold, without waiting for their links: the driver may be frozen. */
+export function endApplicationsOf(step: Step, { role }: AttemptRecord, { state, at, reason }: Ending): void {
+  const error = new MillraceError('DRIVER_ENDED', `The master has given driver ${role.driverId} up: ${reason}.`);
+  const all = applicationsOf(step.state, role.driverId).filter(
+    ({ spec }) => (spec.driverAttempt ?? 1) === role.attempt,
+  );
+  for (const app of all) {
+    // An application that the driver stopped before it began another had no part in its end.
+    if (app.ended && app.ended.reason !== DISCONNECTED && app !== all.at(-1)) continue;
+    settleApplication(step, app, { state, at, reason: 'its driver ended' }, error);
+  }
+}
+
+export function endDriver(step: Step, driver: DriverRecord, ending: Ending): void {
   driver.ended = ending;
-  if (driver.process) driver.process.ended = ending;
   const level = ending.state === 'FAILED' ? 'warn' : 'info';
   step.emit({ kind: 'log', level, message: `Driver ${driver.id} ended: ${ending.reason}.` });
-  // A driver on a lost worker may be frozen, with its link still open.
-  const error = new MillraceError('DRIVER_ENDED', `The master has given driver ${driver.id} up: ${ending.reason}.`);
-  for (const app of step.state.applications.values()) {
-    if (app.spec.driverId !== driver.id) continue;
-    const outcome = { state: ending.state, reason: 'its driver ended' };
-    // The link of a dying driver may drop before its worker says how it died.
-    if (app.ended?.reason === DISCONNECTED) app.ended = { ...app.ended, ...outcome };
-    endApplication(step, app, outcome, error);
-  }
-  forgetOldest(step.state.drivers, (other) => other.ended, RETAINED_DRIVERS);
+  forgetOldest(step.state.drivers, (other) => other.ended && other !== driver, RETAINED_DRIVERS);
 }

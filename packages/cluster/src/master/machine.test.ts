@@ -1,51 +1,8 @@
-import { MIB } from '@millrace/common';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { STABLE_AFTER_MS } from './applications.js';
-import { MasterMachine } from './machine.js';
+import { cluster, GIB, SUPERVISED } from './fixtures/cluster.js';
 import { freeOn } from './placement.js';
-import { clusterStatus } from './status.js';
-
-const GIB = 1024 * MIB;
-
-/** Drives a machine. Peers are named after their worker or application, and effects are read back as short lines. */
-function cluster(...workers) {
-  let apps = 0;
-  const machine = new MasterMachine({ version: '1', workerTimeoutMs: 1000, newApplicationId: () => `app${apps++}` });
-  const describeEffect = ({ kind, peer, message, afterMs }) => {
-    if (kind === 'wake') return `wake in ${afterMs}`;
-    if (kind === 'close') return `close ${peer}`;
-    const { $case, value } = message;
-    if ($case === 'launch') return `${peer} launch ${value.processId} x${value.role.value.cores ?? 1}`;
-    if ($case === 'kill') return `${peer} kill ${value}`;
-    if ($case === 'grant') return `${peer} grant ${value.cores}${value.shortfall ? `: ${value.shortfall}` : ''}`;
-    if ($case === 'lost') return `${peer} lost ${value.executorId}: ${value.reason}`;
-    return $case === 'accepted' ? [] : `${peer} ${$case} ${value.code}`;
-  };
-  const self = {
-    now: 0,
-    state: machine.state,
-    effects: [],
-    send(event) {
-      self.effects = machine.handle(event, self.now).filter(({ kind }) => kind !== 'log');
-      return self.effects.flatMap(describeEffect);
-    },
-    fromWorker: (peer, $case, value) => self.send({ kind: 'from-worker', peer, message: { $case, value } }),
-    fromApp: (peer, $case, value) => self.send({ kind: 'from-application', peer, message: { $case, value } }),
-    worker: (id, cores, more = {}, peer = id) =>
-      self.fromWorker(peer, 'register', { version: '1', id, cores, memoryBytes: 8 * GIB, processIds: [], ...more }),
-    app: (peer, more = {}) =>
-      self.fromApp(peer, 'register', { version: '1', executorMemoryBytes: GIB, maxExecutorRetries: 3, ...more }),
-    driver: (driverId, more = {}) =>
-      self.send({ kind: 'submit', driverId, spec: { cores: 1, memoryBytes: GIB, ...more } }),
-    started: (peer, processId) => self.fromWorker(peer, 'started', { processId, pid: 1 }),
-    exited: (peer, processId, exitCode = 1) => self.fromWorker(peer, 'exited', { processId, exitCode, reason: 'died' }),
-    wake: (appId = 'app0') => self.send({ kind: 'back-off-over', appId }),
-    status: (id = undefined) => clusterStatus(machine.state, id),
-  };
-  for (const [index, cores] of workers.entries()) self.worker(`w${index}`, cores);
-  return self;
-}
 
 describe('placement', () => {
   it.each([
@@ -88,7 +45,7 @@ describe('placement', () => {
     expect(c.status('d').drivers[0].reason).toBe('the driver needs 1 core, and no worker has more than 0 free');
     expect(c.send({ kind: 'disconnected', peer: 'a' })).toEqual(['w0 kill app0.0', 'close a']);
     expect(c.exited('w0', 'app0.0')).toEqual([
-      'w0 launch d x1',
+      'w0 launch d.1 x1',
       'w0 launch app1.0 x1',
       'b grant 1: asked for 2 cores, 1 is free',
     ]);
@@ -171,7 +128,7 @@ describe('a worker', () => {
     for (let ticks = 0; ticks < 10; ticks++) expect(tick()).toEqual([]);
     expect(tick()).toEqual(['close w0', 'a lost 0: its worker w0 was lost (it was silent for 1s)', 'a grant 1']);
     expect(c.exited('w0', 'app0.0')).toEqual([]);
-    expect(c.worker('w0', 1, { processIds: ['app0.0'] }, 'again')).toEqual([
+    expect(c.worker('w0', 1, { processes: [c.held('app0.0')] }, 'again')).toEqual([
       'again kill app0.0',
       'again launch app0.2 x1',
       'a grant 2',
@@ -187,12 +144,12 @@ describe('a worker', () => {
 
 describe('a driver', () => {
   const disconnect = (c, peer) => c.send({ kind: 'disconnected', peer });
-  const kill = (c, id) => [c.send({ kind: 'kill', id }), c.exited('w0', 'd')];
+  const kill = (c, id) => [c.send({ kind: 'kill', id }), c.exited('w0', 'd.1')];
 
   it.each([
-    ['exits with 0', (c) => c.exited('w0', 'd', 0), 'FINISHED'],
-    ['exits with 1', (c) => c.exited('w0', 'd'), 'FAILED'],
-    ['drops its link first', (c) => [disconnect(c, 'a'), c.exited('w0', 'd')], 'FAILED'],
+    ['exits with 0', (c) => c.exited('w0', 'd.1', 0), 'FINISHED'],
+    ['exits with 1', (c) => c.exited('w0', 'd.1'), 'FAILED'],
+    ['drops its link first', (c) => [disconnect(c, 'a'), c.exited('w0', 'd.1')], 'FAILED'],
     ['loses its worker', (c) => disconnect(c, 'w0'), 'FAILED'],
     ['is killed', (c) => kill(c, 'd'), 'KILLED'],
     ['is killed by the id of its application', (c) => kill(c, 'app0'), 'KILLED'],
@@ -244,7 +201,7 @@ it('never launches more than a worker has, and frees it all, whatever happens', 
             executorCores: pick % 3 || undefined,
             executorMemoryBytes: size * GIB,
           }),
-        () => c.driver(`d${step}`, { cores: 1 + (pick % 2), memoryBytes: size * GIB }),
+        () => c.driver(`d${step}`, { ...(size > 2 && SUPERVISED), cores: 1 + (pick % 2), memoryBytes: size * GIB }),
         () => peer && exit(peer, [...links.get(peer).running.keys()][size - 1]),
         () => c.send({ kind: 'disconnected', peer: size > 2 ? peer : `a${pick}` }),
         () => c.send({ kind: 'kill', id: ids[pick] }),

@@ -1,39 +1,47 @@
-import { formatDuration, type MillraceError, required, toErrorInfo, unreachable } from '@millrace/common';
-import type { ApplicationSpec, FromApplication, FromWorker, WorkerSpec } from '@millrace/common/generated/cluster';
-import { refuseApplication, refuseWorker } from './admission.js';
+import { formatDuration, type MillraceError, toErrorInfo, unreachable } from '@millrace/common';
+import type {
+  ApplicationSpec,
+  FromApplication,
+  FromWorker,
+  Resume,
+  WorkerRegistration,
+} from '@millrace/common/generated/cluster';
+import { refuseApplication, refuseEnded, refuseWorker } from './admission.js';
+import { adoptApplication } from './adoption.js';
 import {
+  addApplication,
   announceGrant,
+  clientExited,
   DISCONNECTED,
   dropExecutor,
   endApplication,
-  executorGone,
-  killApplication,
   launchExecutor,
   tell,
 } from './applications.js';
-import { driverGone, killDriver, launchDriver } from './drivers.js';
-import { offersOf, placeDriver, placeExecutors } from './placement.js';
+import { addDriver, launchAttempt } from './drivers.js';
+import { type Offer, offersOf, placeDriver, placeExecutors } from './placement.js';
+import { tellWorker } from './processes.js';
+import { killJob, rearmStops, stopJob, stopOverdue } from './requests.js';
 import {
   type ApplicationRecord,
   type ClusterState,
-  type Departure,
-  type ExecutorRecord,
-  forgetOldest,
+  liveAttempt,
   type MasterEffect,
   type MasterEvent,
   type Peer,
-  type ProcessRecord,
   type Step,
   type WorkerRecord,
 } from './state.js';
+import { loseWorker, processGone, reconcile, seatWorker } from './workers.js';
 
 const TICKS_PER_TIMEOUT = 10;
 const HEARTBEATS_PER_TIMEOUT = 4;
-const RETAINED_WORKERS = 100;
 
 export interface MachineOptions {
   readonly version: string;
   readonly workerTimeoutMs: number;
+  /** Empty, or as an earlier master left it. The machine takes it over. */
+  readonly state: ClusterState;
   newApplicationId(): string;
 }
 
@@ -42,7 +50,7 @@ const refusal = (error: MillraceError) => ({ ...toErrorInfo(error), frames: [] }
 /** The master's decisions. An event goes in and effects come out; it reads no clock and does no I/O. */
 export class MasterMachine {
   /** For reading only. */
-  readonly state: ClusterState = { workers: new Map(), drivers: new Map(), applications: new Map() };
+  readonly state: ClusterState;
   /** How often the shell must send `tick`. */
   readonly tickMs: number;
   readonly #options: MachineOptions;
@@ -51,6 +59,7 @@ export class MasterMachine {
 
   constructor(options: MachineOptions) {
     this.#options = options;
+    this.state = options.state;
     this.tickMs = options.workerTimeoutMs / TICKS_PER_TIMEOUT;
   }
 
@@ -81,30 +90,34 @@ export class MasterMachine {
         const worker = this.#workersByPeer.get(event.peer);
         if (worker) loseWorker(step, worker, 'its connection dropped');
         const app = this.#applicationsByPeer.get(event.peer);
-        if (app) endApplication(step, app, { state: 'FINISHED', reason: DISCONNECTED });
+        if (app) endApplication(step, app, { state: 'FAILED', reason: DISCONNECTED });
         return true;
       }
       case 'submit':
-        this.state.drivers.set(event.driverId, { id: event.driverId, spec: event.spec, submittedAt: step.now });
+        addDriver(step, event.driverId, event.spec, step.now);
         return true;
-      case 'kill': {
-        const app = this.state.applications.get(event.id);
-        const driver = this.state.drivers.get(app && !app.ended ? (app.spec.driverId ?? '') : event.id);
-        if (driver) killDriver(step, driver);
-        for (const other of this.#applicationsByPeer.values()) {
-          if (other === app || (driver && other.spec.driverId === driver.id)) killApplication(step, other);
-        }
+      case 'kill':
+        killJob(step, event.id);
         return true;
-      }
-      case 'tick': {
-        const silent = [...this.#workersByPeer.values()].filter((worker) => ++worker.silentTicks > TICKS_PER_TIMEOUT);
-        const reason = `it was silent for ${formatDuration(this.#options.workerTimeoutMs)}`;
-        for (const worker of silent) loseWorker(step, worker, reason);
-        return silent.length > 0;
-      }
-      case 'back-off-over': {
-        const app = this.state.applications.get(event.appId);
-        if (app) app.backingOff = false;
+      case 'stop':
+        stopJob(step, event.id);
+        return true;
+      case 'stop-overdue':
+        stopOverdue(step, event.id);
+        return true;
+      case 'exit-reported':
+        clientExited(step, event.exit);
+        return true;
+      case 'started':
+        rearmStops(step);
+        return this.#tick(step);
+      case 'tick':
+        return this.#tick(step);
+      case 'probed':
+        return probed(step, event.id, event.listening);
+      case 'pause-over': {
+        const job = this.state.drivers.get(event.id) ?? this.state.applications.get(event.id);
+        if (job) job.pausedBecause = undefined;
         return true;
       }
       default:
@@ -112,35 +125,55 @@ export class MasterMachine {
     }
   }
 
+  #tick(step: Step): boolean {
+    let changed = false;
+    for (const worker of [...this.state.workers.values()]) {
+      if (worker.lostBecause !== undefined) continue;
+      if (++worker.silentTicks > TICKS_PER_TIMEOUT) {
+        loseWorker(step, worker, `it was silent for ${formatDuration(this.#options.workerTimeoutMs)}`);
+        changed = true;
+      } else if (worker.peer === undefined) {
+        step.emit({ kind: 'probe', id: worker.spec.id, address: worker.spec.address });
+      }
+    }
+    for (const app of [...this.state.applications.values()]) {
+      if (app.ended || app.peer !== undefined) continue;
+      if (++app.silentTicks > TICKS_PER_TIMEOUT) changed = probed(step, app.id, false);
+      else step.emit({ kind: 'probe', id: app.id, address: app.spec.driverAddress });
+    }
+    return changed;
+  }
+
   #fromWorker(step: Step, peer: Peer, message: FromWorker['message']): boolean {
     const worker = this.#workersByPeer.get(peer);
     if (!worker) return message?.$case === 'register' && this.#registerWorker(step, peer, message.value);
     worker.silentTicks = 0;
     if (message?.$case !== 'started' && message?.$case !== 'exited') return false;
-    const process = worker.processes.get(message.value.processId);
-    if (!process) return false;
-    if (message.$case === 'started') process.started = { pid: message.value.pid, at: step.now };
-    else processGone(step, worker, process, message.value);
-    return message.$case === 'exited';
+    const { processId } = message.value;
+    const process = worker.processes.get(processId);
+    if (message.$case === 'started') {
+      if (process) process.started = { pid: message.value.pid, at: step.now };
+      return false;
+    }
+    if (process) processGone(step, worker, process, message.value);
+    tellWorker(step, worker.spec.id, { $case: 'forget', value: processId });
+    return true;
   }
 
-  #registerWorker(step: Step, peer: Peer, spec: WorkerSpec): boolean {
-    const error = refuseWorker(spec, this.#options.version);
-    if (error) {
-      step.emit({ kind: 'to-worker', peer, message: { $case: 'refused', value: refusal(error) } });
+  #registerWorker(step: Step, peer: Peer, registration: WorkerRegistration): boolean {
+    const { spec } = registration;
+    const error = spec && refuseWorker(spec, this.#options.version);
+    if (error) step.emit({ kind: 'to-worker', peer, message: { $case: 'refused', value: refusal(error) } });
+    if (error || !spec) {
       step.emit({ kind: 'close', peer });
       return false;
     }
-    const earlier = this.state.workers.get(spec.id);
-    if (earlier && earlier.lostBecause === undefined) loseWorker(step, earlier, 'it registered again');
-    const worker: WorkerRecord = { spec, peer, processes: new Map(), silentTicks: 0 };
-    this.state.workers.set(spec.id, worker);
+    const worker = seatWorker(step, peer, spec);
     this.#workersByPeer.set(peer, worker);
     const heartbeatIntervalMs = this.#options.workerTimeoutMs / HEARTBEATS_PER_TIMEOUT;
-    step.emit({ kind: 'to-worker', peer, message: { $case: 'accepted', value: { heartbeatIntervalMs } } });
-    // These were written off with the worker. The kills reach it before any new launch does.
-    for (const id of spec.processIds) step.emit({ kind: 'to-worker', peer, message: { $case: 'kill', value: id } });
+    tellWorker(step, spec.id, { $case: 'accepted', value: { heartbeatIntervalMs, clusterId: this.state.clusterId } });
     step.emit({ kind: 'log', level: 'info', message: `Worker ${spec.id} joined with ${spec.cores} cores.` });
+    reconcile(step, worker, registration);
     return true;
   }
 
@@ -148,70 +181,85 @@ export class MasterMachine {
     const app = this.#applicationsByPeer.get(peer);
     if (!app) {
       if (message?.$case === 'register') this.#registerApplication(step, peer, message.value);
+      if (message?.$case === 'resume' && message.value.spec) {
+        this.#registerApplication(step, peer, message.value.spec, message.value);
+      }
     } else if (message?.$case === 'drop') {
       dropExecutor(step, app, message.value);
     } else if (message?.$case === 'finish') {
+      const exitFollows = app.stopping && message.value.exitFollows;
       endApplication(step, app, { state: 'FINISHED', reason: 'its driver stopped it' });
+      app.stopping = exitFollows;
     }
   }
 
-  #registerApplication(step: Step, peer: Peer, spec: ApplicationSpec): void {
-    const error = refuseApplication(spec, this.#options.version, this.state);
+  #registerApplication(step: Step, peer: Peer, spec: ApplicationSpec, resume?: Resume): void {
+    const known = resume ? this.state.applications.get(resume.appId) : unanswered(this.state, spec);
+    const error = refuseApplication(spec, this.#options.version, this.state) ?? refuseEnded(known);
     if (error) {
       step.emit({ kind: 'to-application', peer, message: { $case: 'ended', value: refusal(error) } });
       step.emit({ kind: 'close', peer });
       return;
     }
-    const app: ApplicationRecord = {
-      id: this.#options.newApplicationId(),
-      spec,
-      peer,
-      submittedAt: step.now,
-      executors: new Map(),
-      nextExecutor: 0,
-      failedRounds: 0,
-      backingOff: false,
-    };
-    this.state.applications.set(app.id, app);
+    const app =
+      known ??
+      (resume
+        ? adoptApplication(step, resume.appId, spec)
+        : addApplication(step, this.#options.newApplicationId(), spec));
+    if (app.peer !== undefined) step.emit({ kind: 'close', peer: app.peer });
+    app.peer = peer;
+    app.grant = undefined;
+    app.nextExecutor = Math.max(app.nextExecutor, resume?.nextExecutor ?? 0);
     this.#applicationsByPeer.set(peer, app);
     tell(step, app, { $case: 'accepted', value: app.id });
-    step.emit({ kind: 'log', level: 'info', message: `Application ${app.id} registered.` });
+    if (app.stopping) tell(step, app, { $case: 'stop', value: {} });
+    step.emit({ kind: 'log', level: 'info', message: `Application ${app.id} ${resume ? 'is back' : 'registered'}.` });
   }
 }
 
-function loseWorker(step: Step, worker: WorkerRecord, because: string): void {
-  const { id } = worker.spec;
-  worker.lostBecause = because;
-  step.emit({ kind: 'close', peer: worker.peer });
-  step.emit({ kind: 'log', level: 'warn', message: `Worker ${id} is lost: ${because}.` });
-  for (const process of [...worker.processes.values()]) {
-    processGone(step, worker, process, { reason: `its worker ${id} was lost (${because})`, withWorker: true });
-  }
-  forgetOldest(step.state.workers, (other) => other.lostBecause, RETAINED_WORKERS);
+/** The application that an earlier master made for this very registration, and died before it could say so. */
+function unanswered(state: ClusterState, { driverAddress, driverPid }: ApplicationSpec): ApplicationRecord | undefined {
+  return [...state.applications.values()].find(
+    ({ spec, peer, ended }) =>
+      !ended && peer === undefined && spec.driverAddress === driverAddress && spec.driverPid === driverPid,
+  );
 }
 
-function processGone(step: Step, worker: WorkerRecord, process: ProcessRecord, departure: Departure): void {
-  worker.processes.delete(process.id);
-  const { role } = process;
-  if (role.kind === 'executor') executorGone(step, process as ExecutorRecord, departure);
-  else driverGone(step, required(step.state.drivers.get(role.driverId), role.driverId), departure);
+/**
+ * Workers and drivers listen for as long as they live, so a refused connection proves an end that silence would take
+ * a timeout to suggest. A driver that listens may be too busy to come back, and is waited for. A worker never is.
+ */
+function probed(step: Step, id: string, listening: boolean): boolean {
+  const worker = step.state.workers.get(id);
+  if (worker && worker.peer === undefined && worker.lostBecause === undefined && !listening) {
+    loseWorker(step, worker, 'it ended while the master was away');
+  }
+  const app = step.state.applications.get(id);
+  if (app && app.peer === undefined) {
+    if (listening) app.silentTicks = 0;
+    else endApplication(step, app, { state: 'FAILED', reason: DISCONNECTED });
+  }
+  return !listening;
 }
 
 /** Drivers go before executors, and each kind in order of arrival. One that does not fit holds no other back. */
 function schedule(step: Step): void {
   const { state } = step;
+  const reserved: Offer[] = [];
   let offers = offersOf(state);
   for (const driver of state.drivers.values()) {
-    const worker = driver.process || driver.ended ? undefined : placeDriver(offers, driver.spec);
+    const worker = driver.ended || liveAttempt(driver) ? undefined : placeDriver(offers, driver.spec);
     if (!worker) continue;
-    launchDriver(step, driver, worker);
-    offers = offersOf(state);
+    // Its room is kept through a pause, or an application that takes every free core would shut it out for good.
+    if (driver.pausedBecause === undefined) launchAttempt(step, driver, worker);
+    else reserved.push({ worker, cores: driver.spec.cores, memoryBytes: driver.spec.memoryBytes });
+    offers = offersOf(state, reserved);
   }
-  const running = [...state.applications.values()].filter((app) => !app.ended);
-  for (const app of running) {
-    const placed = app.backingOff ? [] : placeExecutors(offers, app);
+  const connected = [...state.applications.values()].filter((app) => app.peer !== undefined);
+  for (const app of connected) {
+    const placed = app.pausedBecause === undefined ? placeExecutors(offers, app) : [];
     for (const offer of placed) launchExecutor(step, app, offer);
-    if (placed.length > 0) offers = offersOf(state);
+    if (placed.length > 0) offers = offersOf(state, reserved);
   }
-  for (const app of running) announceGrant(step, app, offers);
+  for (const app of connected) announceGrant(step, app, offers);
 }

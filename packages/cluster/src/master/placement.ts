@@ -21,11 +21,17 @@ export function freeOn({ spec, processes }: WorkerRecord): Resources {
   return { cores, memoryBytes };
 }
 
-/** What each live worker has free, most cores first. */
-export function offersOf(state: ClusterState): Offer[] {
+/** What each connected worker has free beyond what is `reserved`, most cores first. */
+export function offersOf(state: ClusterState, reserved: readonly Offer[] = []): Offer[] {
+  const offerOf = (worker: WorkerRecord): Offer => {
+    const free = freeOn(worker);
+    const held = reserved.filter((other) => other.worker === worker);
+    const heldBytes = sum(held.map(({ memoryBytes }) => memoryBytes));
+    return { worker, cores: free.cores - coresOf(held), memoryBytes: free.memoryBytes - heldBytes };
+  };
   return [...state.workers.values()]
-    .filter((worker) => worker.lostBecause === undefined)
-    .map((worker) => ({ worker, ...freeOn(worker) }))
+    .filter((worker) => worker.peer !== undefined)
+    .map(offerOf)
     .sort((a, b) => b.cores - a.cores);
 }
 
@@ -89,7 +95,7 @@ export function shortfallOf(offers: readonly Offer[], app: ApplicationRecord): s
   const granted = grantedCores(app);
   const asked = app.spec.maxCores ?? unit.cores;
   if (asked - granted < unit.cores) return undefined;
-  if (app.backingOff) return 'its executors keep failing, and the next starts after a pause';
+  if (app.pausedBecause !== undefined) return app.pausedBecause;
   if (offers.length === 0 || coresOf(offers) >= unit.cores) return whyNoRoom(offers, unit, 'an executor');
   const free = granted + coresOf(offers);
   const request = app.spec.maxCores === undefined ? `at least ${someCores(asked)}` : someCores(asked);

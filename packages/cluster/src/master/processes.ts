@@ -1,15 +1,22 @@
 // Starting and ending processes on workers: what drivers and executors have in common.
 import { required } from '@millrace/common';
-import type { Launch } from '@millrace/common/generated/cluster';
+import type { Launch, ToWorker } from '@millrace/common/generated/cluster';
 import type { ProcessRecord, Step } from './state.js';
 
-const workerOf = (step: Step, process: ProcessRecord) =>
-  required(step.state.workers.get(process.workerId), `the worker of ${process.id}`);
+/** A worker that is away hears nothing. When it is back, it is told what follows from the records. */
+export function tellWorker(step: Step, workerId: string, message: ToWorker['message']): void {
+  const peer = step.state.workers.get(workerId)?.peer;
+  if (peer !== undefined) step.emit({ kind: 'to-worker', peer, message });
+}
+
+/** Takes the process's cores and memory from its worker. */
+export function seat(step: Step, process: ProcessRecord): void {
+  required(step.state.workers.get(process.workerId), `the worker of ${process.id}`).processes.set(process.id, process);
+}
 
 export function launchProcess(step: Step, process: ProcessRecord, role: Launch['role']): void {
-  const { peer, processes } = workerOf(step, process);
-  processes.set(process.id, process);
-  step.emit({ kind: 'to-worker', peer, message: { $case: 'launch', value: { processId: process.id, role } } });
+  seat(step, process);
+  tellWorker(step, process.workerId, { $case: 'launch', value: { processId: process.id, role } });
   step.emit({ kind: 'log', level: 'info', message: `Launching ${process.id} on ${process.workerId}.` });
 }
 
@@ -17,6 +24,5 @@ export function launchProcess(step: Step, process: ProcessRecord, role: Launch['
 export function killProcess(step: Step, process: ProcessRecord, reason: string): void {
   if (process.ended || process.killedBecause !== undefined) return;
   process.killedBecause = reason;
-  const { peer, lostBecause } = workerOf(step, process);
-  if (lostBecause === undefined) step.emit({ kind: 'to-worker', peer, message: { $case: 'kill', value: process.id } });
+  tellWorker(step, process.workerId, { $case: 'kill', value: process.id });
 }

@@ -1,12 +1,25 @@
 import { EventEmitter, once } from 'node:events';
-import { type Logger, systemClock, unreachable, VERSION } from '@millrace/common';
+import { deferred, type Logger, MillraceError, systemClock, unreachable, VERSION } from '@millrace/common';
 import type { FromApplication, FromWorker, ToApplication, ToWorker } from '@millrace/common/generated/cluster';
 import type { Link } from '@millrace/rpc';
-import { timestamp } from '../ids.js';
+import { jobIds } from '../ids.js';
 import { MasterMachine } from './machine.js';
+import { probe } from './probe.js';
+import type { Records } from './records.js';
 import type { ClusterState, MasterEffect, MasterEvent, Peer } from './state.js';
 
-/** Connects the machine to links, timers and the log. It decides nothing, and never keeps the process alive. */
+/** Node fires a longer timer at once. */
+const MAX_WAKE_MS = 2 ** 31 - 1;
+
+export interface ShellOptions {
+  readonly workerTimeoutMs: number;
+  readonly state: ClusterState;
+  /** Without them, the state goes with the process. */
+  readonly records: Records | undefined;
+  readonly log: Logger;
+}
+
+/** Connects the machine to links, timers, records and the log. It decides nothing, and never keeps the process alive. */
 export class MasterShell {
   readonly #machine: MasterMachine;
   readonly #log: Logger;
@@ -14,28 +27,66 @@ export class MasterShell {
   readonly #applications = new Map<Peer, Link<ToApplication, FromApplication>>();
   readonly #changes = new EventEmitter().setMaxListeners(0);
   readonly #ticker: NodeJS.Timeout;
-  readonly #issued = { app: 0, driver: 0 };
+  readonly #records: Records | undefined;
+  readonly #nextId = jobIds();
+  readonly #failed = deferred<never>();
+  /** Resolves when all events so far are stored and their effects carried out. */
+  #stored: Promise<void> = Promise.resolve();
   #nextPeer = 0;
   #closed = false;
 
-  constructor(workerTimeoutMs: number, log: Logger) {
-    this.#machine = new MasterMachine({ version: VERSION, workerTimeoutMs, newApplicationId: () => this.newId('app') });
+  constructor({ workerTimeoutMs, state, records, log }: ShellOptions) {
+    const newApplicationId = (): string => this.newId('app');
+    this.#machine = new MasterMachine({ version: VERSION, workerTimeoutMs, state, newApplicationId });
+    this.#records = records;
     this.#log = log;
-    this.#ticker = setInterval(() => this.dispatch({ kind: 'tick' }), this.#machine.tickMs).unref();
+    this.#ticker = setInterval(() => {
+      this.dispatch({ kind: 'tick' });
+      records?.check().catch((error: unknown) => this.#fail(error));
+    }, this.#machine.tickMs).unref();
+    this.dispatch({ kind: 'started' });
   }
 
+  /** Rejects if the records cannot be written, or another master has taken them. The shell has then closed. */
+  get failed(): Promise<never> {
+    return this.#failed.promise;
+  }
+
+  /** It may be ahead of the records: see `onceStored`. */
   get state(): ClusterState {
     return this.#machine.state;
   }
 
   newId(kind: 'app' | 'driver'): string {
-    return `${kind}-${timestamp(systemClock.now())}-${String(this.#issued[kind]++).padStart(4, '0')}`;
+    for (;;) {
+      const id = `${kind}-${this.#nextId(systemClock.now())}`;
+      if (!this.state.drivers.has(id) && !this.state.applications.has(id)) return id;
+    }
   }
 
   dispatch(event: MasterEvent): void {
     if (this.#closed) return;
-    for (const effect of this.#machine.handle(event, systemClock.now())) this.#perform(effect);
+    const effects = this.#machine.handle(event, systemClock.now());
+    const routine = event.kind === 'tick' || (event.kind === 'from-worker' && event.message?.$case === 'heartbeat');
+    if (routine && effects.length === 0) return;
+    const perform = (): void => {
+      if (!this.#closed) for (const effect of effects) this.#perform(effect);
+    };
+    if (this.#records) {
+      this.#stored = Promise.all([this.#stored, this.#records.save(this.state)]).then(perform);
+      this.#stored.catch((error: unknown) => this.#fail(error));
+    } else {
+      perform();
+    }
     this.#changes.emit('change');
+  }
+
+  /** Holds back an answer that was read from the state, until no later master can contradict it. */
+  async onceStored<T>(answer: T): Promise<T> {
+    await this.#stored;
+    // A closed shell drops events, so the answer may be to a request that had no effect.
+    if (this.#closed) throw new MillraceError('UNREACHABLE', 'The master is shutting down.');
+    return answer;
   }
 
   /** Resolves to the first result of `probe` that is not undefined. It is tried now, and after each event. */
@@ -59,6 +110,11 @@ export class MasterShell {
     this.#closed = true;
     clearInterval(this.#ticker);
     for (const link of [...this.#workers.values(), ...this.#applications.values()]) link.close();
+  }
+
+  #fail(error: unknown): void {
+    this.close();
+    this.#failed.reject(error);
   }
 
   #attach<Out, In>(
@@ -92,7 +148,12 @@ export class MasterShell {
         }
         break;
       case 'wake':
-        setTimeout(() => this.dispatch(effect.event), effect.afterMs).unref();
+        setTimeout(() => this.dispatch(effect.event), Math.min(effect.afterMs, MAX_WAKE_MS)).unref();
+        break;
+      case 'probe':
+        probe(effect.address, this.#machine.tickMs, (listening) =>
+          this.dispatch({ kind: 'probed', id: effect.id, listening }),
+        );
         break;
       case 'log':
         this.#log[effect.level](effect.message);

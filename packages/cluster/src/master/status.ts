@@ -5,24 +5,25 @@ import type {
   ClusterStatus,
   DriverStatus,
   ExecutorStatus,
-  LogRequest,
   WorkerStatus,
 } from '@millrace/common/generated/cluster';
 import { freeOn, grantedCores, offersOf, whyNoRoom } from './placement.js';
-import type {
-  ApplicationRecord,
-  ClusterState,
-  DriverRecord,
-  ExecutorRecord,
-  ProcessRecord,
-  WorkerRecord,
+import {
+  type ApplicationRecord,
+  applicationsOf,
+  attemptCount,
+  type ClusterState,
+  type DriverRecord,
+  type ExecutorRecord,
+  liveAttempt,
+  type WorkerRecord,
 } from './state.js';
 
 function workerStatus(worker: WorkerRecord): WorkerStatus {
   const { id, address, pid, cores, memoryBytes } = worker.spec;
   const reason = worker.lostBecause;
   const free = reason ? { cores: 0, memoryBytes: 0 } : freeOn(worker);
-  const state = reason ? 'LOST' : 'ALIVE';
+  const state = reason ? 'LOST' : worker.peer === undefined ? 'AWAITED' : 'ALIVE';
   return {
     id,
     state,
@@ -36,13 +37,20 @@ function workerStatus(worker: WorkerRecord): WorkerStatus {
   };
 }
 
+function driverNote(state: ClusterState, driver: DriverRecord): string | undefined {
+  if (driver.ended) return driver.ended.reason;
+  if (liveAttempt(driver)) return driver.request === 'STOP' ? 'it is stopping' : undefined;
+  return driver.pausedBecause ?? whyNoRoom(offersOf(state), driver.spec, 'the driver');
+}
+
 export function driverStatus(state: ClusterState, driver: DriverRecord): DriverStatus {
-  const { id, spec, process, ended, submittedAt } = driver;
+  const { id, spec, ended, submittedAt } = driver;
+  const process = ended ? driver.attempts.at(-1) : liveAttempt(driver);
   return {
     id,
     name: spec.name,
     state: ended?.state ?? (process?.started ? 'RUNNING' : 'WAITING'),
-    reason: ended?.reason ?? (process ? undefined : whyNoRoom(offersOf(state), spec, 'the driver')),
+    reason: driverNote(state, driver),
     workerId: process?.workerId,
     pid: process?.started?.pid,
     cores: spec.cores,
@@ -51,6 +59,9 @@ export function driverStatus(state: ClusterState, driver: DriverRecord): DriverS
     endedAt: ended?.at,
     exitCode: ended?.exitCode,
     error: ended?.error,
+    supervised: spec.supervision !== undefined,
+    attempts: attemptCount(driver),
+    lastFailure: driver.lastFailure,
   };
 }
 
@@ -66,13 +77,14 @@ function applicationStatus(app: ApplicationRecord): ApplicationStatus {
     id,
     name: spec.name,
     state: ended?.state ?? (cores > 0 ? 'RUNNING' : 'WAITING'),
-    reason: ended?.reason ?? app.grant?.shortfall,
+    reason: ended?.reason ?? (app.peer === undefined ? 'its driver has yet to reconnect' : app.grant?.shortfall),
     driverId: spec.driverId,
     driverPid: spec.driverPid,
     cores,
     submittedAt,
     endedAt: ended?.at,
     executors: [...app.executors.values()].map(executorStatus),
+    error: ended?.error,
   };
 }
 
@@ -93,7 +105,7 @@ export function findJob(state: ClusterState, id: string): Job {
   if (app) return { driver: state.drivers.get(app.spec.driverId ?? ''), applications: [app] };
   const driver = state.drivers.get(id);
   if (!driver) throw unknownId(id);
-  return { driver, applications: [...state.applications.values()].filter(({ spec }) => spec.driverId === id) };
+  return { driver, applications: applicationsOf(state, id) };
 }
 
 export function clusterStatus(state: ClusterState, id: string | undefined): ClusterStatus {
@@ -109,20 +121,4 @@ export function clusterStatus(state: ClusterState, id: string | undefined): Clus
   const { driver, applications } = findJob(state, id);
   const drivers = driver ? [driverStatus(state, driver)] : [];
   return { workers: [], drivers, applications: applications.map(applicationStatus) };
-}
-
-/** The process whose log is asked for, or nothing for a driver that has not been placed. */
-export function logOwner({ driver, applications }: Job, { id, executorId }: LogRequest): ProcessRecord | undefined {
-  if (driver && executorId === undefined) return driver.process;
-  const executors = applications.at(-1)?.executors ?? new Map<string, ExecutorRecord>();
-  const executor = executors.get(executorId ?? '');
-  if (executor) return executor;
-  const problem =
-    executorId === undefined
-      ? `The driver of ${id} runs in client mode, so its output goes to whoever submitted it.`
-      : `${id} has no executor '${executorId}'.`;
-  const known = [...executors.keys()].join(', ');
-  throw new MillraceError('NO_SUCH_LOG', problem, {
-    hint: known ? `For an executor's log, give --executor with one of: ${known}.` : undefined,
-  });
 }

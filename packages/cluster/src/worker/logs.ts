@@ -1,7 +1,7 @@
 import { type FileHandle, open } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { errorMessage, MillraceError } from '@millrace/common';
-import type { LogChunk } from '@millrace/common/generated/cluster';
+import type { LogChunk, LogPosition } from '@millrace/common/generated/cluster';
 import type { ProcessFolder } from './work-dir.js';
 
 const CHUNK_BYTES = 64 * 1024;
@@ -13,9 +13,10 @@ async function readAt(file: FileHandle, position: number, length: number): Promi
   return buffer.subarray(0, bytesRead);
 }
 
-/** Both logs of a process from their start, and on for as long as `expectMore` says so. */
+/** Both logs of a process from a position or their start, and on for as long as `expectMore` says so. */
 export async function* readLogs(
   folder: ProcessFolder,
+  from: LogPosition | undefined,
   expectMore: () => boolean,
   signal: AbortSignal,
 ): AsyncIterable<LogChunk> {
@@ -25,7 +26,7 @@ export async function* readLogs(
       const file = await open(stderr ? folder.stderr : folder.stdout).catch((error: unknown) => {
         throw new MillraceError('LOG_UNAVAILABLE', `The worker cannot read the log: ${errorMessage(error)}`);
       });
-      logs.push({ file, stderr, position: 0 });
+      logs.push({ file, stderr, position: (stderr ? from?.stderrBytes : from?.stdoutBytes) ?? 0 });
     }
     for (;;) {
       // Asked before the read, so that a process's last words are never missed.

@@ -1,7 +1,10 @@
 import { closeSync, openSync } from 'node:fs';
-import { type ExecutorLaunch, errorMessage, formatSize, type Logger, required } from '@millrace/common';
-import type { FromWorker, Launch, ProcessExit } from '@millrace/common/generated/cluster';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type ExecutorLaunch, errorMessage, formatDuration, formatSize, type Logger, required } from '@millrace/common';
+import type { FromWorker, HeldProcess, Launch, ProcessExit, Program } from '@millrace/common/generated/cluster';
 import type { DriverLaunch } from '../child.js';
+import { isMasterAway, retryDelayMs } from '../client/connect.js';
+import { readProgress } from '../progress.js';
 import { type Child, type Exit, type SpawnOptions, spawnChild } from '../spawn.js';
 import { tailOf } from './logs.js';
 import type { Download, ProcessFolder, WorkDir } from './work-dir.js';
@@ -14,52 +17,68 @@ export interface ProcessesOptions {
   /** Children write to this process's own output, and keep no logs. */
   readonly shareOutput: boolean;
   readonly log: Logger;
+  readonly download: Download;
   report(message: FromWorker['message']): void;
 }
 
-interface Entry {
-  killed: boolean;
+interface Entry extends HeldProcess {
   child?: Child;
-  gone?: Promise<void>;
 }
 
+type Description = Omit<SpawnOptions, 'cwd' | 'stdio'>;
 type Outcome = Omit<ProcessExit, 'processId'>;
 
-/** The processes of one worker. Each launch is answered by exactly one `exited` report. */
+/** The processes of one worker. Each launch is answered by one `exited` report, and remembered until a master has recorded that. */
 export class Processes {
   readonly #options: ProcessesOptions;
   readonly #entries = new Map<string, Entry>();
+  /** Each resolves when a process is gone and cleaned up after. */
+  readonly #lives = new Set<Promise<void>>();
 
   constructor(options: ProcessesOptions) {
     this.#options = options;
   }
 
-  ids(): string[] {
-    return [...this.#entries.keys()];
+  held(): HeldProcess[] {
+    return Array.from(this.#entries.values(), ({ child, ...held }) => ({ ...held, pid: child?.pid }));
   }
 
-  has(processId: string): boolean {
-    return this.#entries.has(processId);
+  runs(processId: string): boolean {
+    const entry = this.#entries.get(processId);
+    return entry !== undefined && !entry.exit;
   }
 
-  launch(launch: Launch, download: Download): void {
+  forget(processId: string): void {
+    if (!this.runs(processId)) this.#entries.delete(processId);
+  }
+
+  launch(launch: Launch): void {
     const { processId } = launch;
-    const entry: Entry = { killed: false };
+    const entry: Entry = { launch, killed: false, terminated: false };
     this.#entries.set(processId, entry);
-    entry.gone = this.#run(launch, entry, download)
+    const life = this.#run(launch, entry)
       .catch((error: unknown) => ({ reason: `it could not be started (${errorMessage(error)})` }))
       .then(async (outcome) => {
         const { log, report, workDir } = this.#options;
         log.info(`Process ${processId} is gone: ${outcome.reason}.`);
         // Before the cleaning, which a replacement should not wait for.
-        report({ $case: 'exited', value: { processId, ...outcome } });
+        entry.exit = { processId, ...outcome };
+        report({ $case: 'exited', value: entry.exit });
         try {
           await workDir.release(workDir.folderOf(processId));
         } catch (error) {
           log.warn(`Cannot clean up after ${processId}: ${errorMessage(error)}`);
         }
-        this.#entries.delete(processId);
+        this.#lives.delete(life);
       });
+    this.#lives.add(life);
+  }
+
+  terminate(processId: string): void {
+    const entry = this.#entries.get(processId);
+    if (!entry || entry.terminated) return;
+    entry.terminated = true;
+    entry.child?.kill('SIGTERM');
   }
 
   kill(processId: string): void {
@@ -71,16 +90,31 @@ export class Processes {
   }
 
   async killAll(): Promise<void> {
-    for (const processId of this.ids()) this.kill(processId);
-    await Promise.all([...this.#entries.values()].map(({ gone }) => gone));
+    for (const processId of this.#entries.keys()) this.kill(processId);
+    await Promise.all(this.#lives);
   }
 
-  async #run({ processId, role }: Launch, entry: Entry, download: Download): Promise<Outcome> {
+  /** A master that goes away during a download is waited for: that is no failure of the process. */
+  async #prepare(folder: ProcessFolder, program: Program | undefined, entry: Entry): Promise<string | undefined> {
+    const { workDir, download } = this.#options;
+    for (let failures = 0; !entry.killed; failures++) {
+      try {
+        return await workDir.prepare(folder, program, download);
+      } catch (error) {
+        if (!isMasterAway(error)) throw error;
+      }
+      await sleep(retryDelayMs(failures));
+    }
+    return undefined;
+  }
+
+  async #run({ processId, role }: Launch, entry: Entry): Promise<Outcome> {
     const { workDir, shareOutput, report } = this.#options;
     const job = required(role, 'the role of a launch');
     const folder = workDir.folderOf(processId);
-    const bundlePath = await workDir.prepare(folder, job.value.spec?.program, download);
-    if (entry.killed) return { reason: 'it was killed before it started' };
+    const bundlePath = await this.#prepare(folder, job.value.spec?.program, entry);
+    if (entry.killed || entry.terminated)
+      return { reason: `it was ${entry.killed ? 'killed' : 'stopped'} before it started` };
 
     const options = this.#describe(job, folder, bundlePath);
     const logs = shareOutput ? [] : [openSync(folder.stdout, 'a'), openSync(folder.stderr, 'a')];
@@ -91,25 +125,30 @@ export class Processes {
       for (const fd of logs) closeSync(fd);
     }
     if (entry.killed) this.kill(processId);
+    else if (entry.terminated) entry.child.kill('SIGTERM');
     report({ $case: 'started', value: { processId, pid: entry.child.pid } });
     const exit = await entry.child.exited;
-    return { exitCode: exit.code, reason: await explain(exit, folder, options.heapBytes), error: exit.error };
+    const reason = await explain(exit, folder, options);
+    return { exitCode: exit.code, reason, error: exit.error, ...readProgress(folder.progress) };
   }
 
-  #describe(
-    job: NonNullable<Launch['role']>,
-    folder: ProcessFolder,
-    bundlePath: string | undefined,
-  ): Pick<SpawnOptions, 'role' | 'launch' | 'heapBytes'> {
+  #describe(job: NonNullable<Launch['role']>, folder: ProcessFolder, bundlePath: string | undefined): Description {
     const { workerId, host, masterUrl } = this.#options;
     const program = { bundlePath, filesDir: folder.files };
     if (job.$case === 'driver') {
       const spec = required(job.value.spec, "a driver's spec");
       // The submitter may know the master by a name that means nothing here.
       const conf = { ...spec.conf, master: masterUrl };
-      const submission = { conf, program, driverId: job.value.driverId, uploaded: spec.program };
-      const launch: DriverLaunch = { submission, entry: spec.entry, args: spec.args, mainExport: spec.mainExport };
-      return { role: 'driver', launch, heapBytes: spec.memoryBytes };
+      const { driverId, attempt: driverAttempt } = job.value;
+      const submission = { conf, program, driverId, driverAttempt, uploaded: spec.program };
+      const { entry, args, mainExport } = spec;
+      const launch: DriverLaunch = { submission, entry, args, mainExport, progressPath: folder.progress };
+      return {
+        role: 'driver',
+        launch,
+        heapBytes: spec.memoryBytes,
+        frozenAfterMs: spec.supervision?.heartbeatTimeoutMs,
+      };
     }
     const { appId, executorId, cores } = job.value;
     const { driverAddress, executorMemoryBytes: memoryBytes, conf } = required(job.value.spec, "an application's spec");
@@ -119,7 +158,12 @@ export class Processes {
   }
 }
 
-async function explain({ code, signal, error }: Exit, folder: ProcessFolder, heapBytes?: number): Promise<string> {
+async function explain(
+  { code, signal, error, frozen }: Exit,
+  folder: ProcessFolder,
+  { heapBytes, frozenAfterMs = 0 }: Description,
+): Promise<string> {
+  if (frozen) return `it was frozen for ${formatDuration(frozenAfterMs)}`;
   const plain = signal ? `it was ended by ${signal}` : `it exited with code ${code}`;
   if (error) return `${plain} (${error.message.split('\n', 1)[0]})`;
   // V8 aborts, or traps, when a heap is full. Only the log tells that from other crashes.

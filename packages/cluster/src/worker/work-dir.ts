@@ -3,6 +3,8 @@ import { copyFile, mkdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Artifact, ArtifactChunk, Program } from '@millrace/common/generated/cluster';
 import { ArtifactStore } from '../artifacts/store.js';
+import { artifactsOf, uploadMissing } from '../artifacts/transfer.js';
+import type { MasterClient } from '../client/connect.js';
 import { plainName } from '../ids.js';
 
 export type Download = (artifact: Artifact) => AsyncIterable<ArtifactChunk>;
@@ -15,6 +17,7 @@ export interface ProcessFolder {
   readonly files: string;
   readonly bundle: string;
   readonly scratch: string;
+  readonly progress: string;
 }
 
 /** A worker's folder: a cache of artifacts, and a folder for each process. */
@@ -36,6 +39,7 @@ export class WorkDir {
       files: at('files'),
       bundle: at('bundle'),
       scratch: at('scratch'),
+      progress: at('progress'),
     };
   }
 
@@ -44,6 +48,12 @@ export class WorkDir {
     for (const dir of [folder.files, folder.bundle, folder.scratch]) await mkdir(dir, { recursive: true });
     for (const file of program?.files ?? []) await this.#copy(file, folder.files, download);
     return program?.bundle && this.#copy(program.bundle, folder.bundle, download);
+  }
+
+  /** Gives a master what it lacks of these programs. One without records needs them to start their processes elsewhere. */
+  async share(master: MasterClient['call'], programs: readonly (Program | undefined)[]): Promise<void> {
+    const cached = programs.flatMap(artifactsOf).filter((artifact) => this.#cache.has(artifact));
+    if (cached.length > 0) await uploadMissing(master, cached, (artifact) => this.#cache.pathOf(artifact));
   }
 
   /** Removes what only a running process needs. */

@@ -1,6 +1,5 @@
 import { mkdir } from 'node:fs/promises';
 import {
-  backoffMs,
   deferred,
   errorMessage,
   formatClusterUrl,
@@ -13,14 +12,13 @@ import {
 } from '@millrace/common';
 import { type FromWorker, MasterDefinition, type ToWorker, WorkerDefinition } from '@millrace/common/generated/cluster';
 import { type Link, RpcClient, RpcServer } from '@millrace/rpc';
+import { retryDelayMs } from '../client/connect.js';
 import { timestamp } from '../ids.js';
 import { readLogs } from './logs.js';
 import { Processes } from './processes.js';
 import { WorkDir } from './work-dir.js';
 
 const REGISTER_TIMEOUT_MS = 10_000;
-const FIRST_RETRY_MS = 50;
-const MAX_RETRY_MS = 500;
 
 export interface WorkerOptions {
   /** Each is `host:port`. They are tried in turn, for as long as it takes. */
@@ -51,10 +49,12 @@ export class Worker {
   readonly #options: WorkerOptions;
   readonly #server: RpcServer;
   readonly #processes: Processes;
+  readonly #workDir: WorkDir;
   readonly #registered = deferred();
   readonly #refused = deferred<never>();
   #session: Session | undefined;
   #retry: NodeJS.Timeout | undefined;
+  #clusterId: string | undefined;
   #failures = 0;
 
   static async start(options: WorkerOptions): Promise<Worker> {
@@ -71,6 +71,7 @@ export class Worker {
     this.#options = options;
     this.#server = server;
     const workDir = new WorkDir(options.workDir);
+    this.#workDir = workDir;
     this.#processes = new Processes({
       workerId: this.id,
       host: options.host,
@@ -78,11 +79,15 @@ export class Worker {
       workDir,
       shareOutput: options.embedded,
       log: options.log,
+      download: (artifact) => {
+        if (!this.#session) throw new MillraceError('MASTER_LOST', 'The master is away.');
+        return this.#session.client.call.download(artifact);
+      },
       report: (message) => this.#session?.link.send({ message }),
     });
     server.serve(WorkerDefinition, {
-      readLog: ({ processId, follow }, cancelled) =>
-        readLogs(workDir.folderOf(processId), () => follow && this.#processes.has(processId), cancelled),
+      readLog: ({ processId, follow, from }, cancelled) =>
+        readLogs(workDir.folderOf(processId), from, () => follow && this.#processes.runs(processId), cancelled),
     });
     if (options.embedded) server.unref();
     this.#connect();
@@ -119,7 +124,11 @@ export class Worker {
       onClose: (error) => this.#reconnect(error?.message ?? `${client.address} closed the link.`),
     });
     const identity = { version: VERSION, id: this.id, address: this.address, pid: process.pid };
-    const value = { ...identity, cores, memoryBytes, processIds: this.#processes.ids() };
+    const value = {
+      spec: { ...identity, cores, memoryBytes },
+      clusterId: this.#clusterId,
+      processes: this.#processes.held(),
+    };
     link.send({ message: { $case: 'register', value } });
   }
 
@@ -130,6 +139,8 @@ export class Worker {
         clearTimeout(session.timer);
         session.timer = setInterval(beat, message.value.heartbeatIntervalMs).unref();
         this.#failures = 0;
+        this.#clusterId = message.value.clusterId;
+        this.#sharePrograms(session);
         this.#options.log.info(`Registered with the master at ${session.client.address}.`);
         this.#registered.resolve();
         break;
@@ -139,16 +150,29 @@ export class Worker {
         for (const outcome of [this.#registered, this.#refused]) outcome.reject(fromErrorInfo(message.value));
         break;
       case 'launch':
-        this.#processes.launch(message.value, (artifact) => session.client.call.download(artifact));
+        this.#processes.launch(message.value);
         break;
       case 'kill':
         this.#processes.kill(message.value);
+        break;
+      case 'terminate':
+        this.#processes.terminate(message.value);
+        break;
+      case 'forget':
+        this.#processes.forget(message.value);
         break;
       case undefined:
         break;
       default:
         unreachable(message);
     }
+  }
+
+  #sharePrograms({ client }: Session): void {
+    const programs = this.#processes.held().map(({ launch }) => launch?.role?.value.spec?.program);
+    this.#workDir.share(client.call, programs).catch((error: unknown) => {
+      this.#options.log.warn(`Cannot give the master the programs that run here: ${errorMessage(error)}`);
+    });
   }
 
   #disconnect(): void {
@@ -162,7 +186,7 @@ export class Worker {
   #reconnect(problem: string): void {
     this.#disconnect();
     if (this.#failures === 0) this.#options.log.warn(`Waiting for a master. ${problem}`);
-    const delayMs = backoffMs(this.#failures++, FIRST_RETRY_MS, MAX_RETRY_MS);
+    const delayMs = retryDelayMs(this.#failures++);
     this.#retry = setTimeout(() => this.#connect(), delayMs).unref();
   }
 }

@@ -1,4 +1,4 @@
-import { integer, oneOf, optional, positiveDuration, setting, size, text } from './setting.js';
+import { flag, integer, oneOf, optional, positiveDuration, setting, size, text } from './setting.js';
 
 /** Where an application runs, and how the master and workers behave. */
 export const CLUSTER_SETTINGS = {
@@ -10,6 +10,22 @@ export const CLUSTER_SETTINGS = {
   'executor.memory': setting(size, '1g', "Memory of one executor: its threads' heaps and its blocks."),
   'driver.cores': setting(integer(1), '1', 'Cores that a cluster-mode driver takes.'),
   'driver.memory': setting(size, '1g', "The driver's heap limit."),
+  'driver.supervise': setting(flag, 'false', 'Whether a cluster-mode driver is restarted when it fails.'),
+  'driver.maxAttempts': setting(
+    integer(1, 100_000),
+    '50',
+    'Failures within the validity interval that end a supervised driver.',
+  ),
+  'driver.attemptFailuresValidityInterval': setting(
+    positiveDuration,
+    '1h',
+    'How long a failure counts against `driver.maxAttempts`.',
+  ),
+  'driver.heartbeatTimeout': setting(
+    positiveDuration,
+    '10s',
+    'How long a supervised driver may be frozen before it is replaced. Being busy does not count.',
+  ),
   'worker.timeout': setting(positiveDuration, '10s', 'Silence after which the master gives a worker up.'),
   'deploy.maxExecutorRetries': setting(integer(0), '10', 'Replacements in a row for executors that die at start.'),
   'deploy.maxUploadSize': setting(size, '1g', 'The largest bundle or file that the master takes.'),

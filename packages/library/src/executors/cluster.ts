@@ -18,6 +18,7 @@ export async function requestExecutors(driver: Driver, master: MasterUrl): Promi
         onEnded: (error) => driver.end(error),
       },
     );
+    roster.on('added', ({ id }) => application.noteExecutor(id));
     roster.on('frozen', (executorId, reason) => application.dropExecutor(executorId, reason));
     // The driver keeps the process alive while it has work.
     server.unref();

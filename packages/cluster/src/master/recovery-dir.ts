@@ -1,0 +1,57 @@
+// A master's records and uploads in a folder: `--recovery-dir`.
+import { randomUUID } from 'node:crypto';
+import { errorCode, errorMessage, MillraceError } from '@millrace/common';
+import { Epoch, Journal, openStore, readJournal, type Store } from '@millrace/storage';
+import { ArtifactStore } from '../artifacts/store.js';
+import { artifactsOf } from '../artifacts/transfer.js';
+import { type RecordStore, Records } from './records.js';
+import { type ClusterState, emptyState } from './state.js';
+
+/** The journal's own errors speak of drivers and checkpoints. */
+function explain(error: unknown, dir: string): MillraceError {
+  const code = errorCode(error) ?? 'STORE_FAILED';
+  if (code === 'FENCED') {
+    return new MillraceError(code, `Another master has taken over ${dir}, or the folder was removed.`, {
+      hint: 'A recovery folder serves one master at a time.',
+    });
+  }
+  return new MillraceError(code, `The master cannot keep its records in ${dir}: ${errorMessage(error)}`, {
+    hint: 'Running jobs go on. Mend the folder and start the master again. Given an empty folder, it adopts what runs.',
+  });
+}
+
+async function takeOver(store: Store, rethrow: (error: unknown) => never): Promise<RecordStore> {
+  const epoch = await Epoch.claim(store, (await readJournal(store))?.epoch);
+  const entries = (await readJournal(store))?.entries ?? new Map<string, Uint8Array>();
+  const journal = new Journal(store, epoch, entries);
+  return {
+    entries: new Map(entries),
+    write: (changes) => journal.write(changes).catch(rethrow),
+    check: () => epoch.check().catch(rethrow),
+    close: () => journal.close(),
+  };
+}
+
+/** Done only at the start, when no upload can be waiting for its submit. */
+async function removeUnused(uploads: Store, { drivers, applications }: ClusterState): Promise<void> {
+  const live = [...drivers.values(), ...applications.values()].filter(({ ended }) => !ended);
+  const needed = new Set(live.flatMap(({ spec }) => artifactsOf(spec.program)).map(({ hash }) => hash));
+  const unused = (await uploads.names('')).filter((name) => /^[0-9a-f]{64}$/.test(name) && !needed.has(name));
+  for (const name of unused) await uploads.remove(name);
+  await uploads.removeUnfinished?.('', Date.now());
+}
+
+/** Fences the master that had the folder, and reads what it left. */
+export async function openRecoveryDir(
+  dir: string,
+): Promise<{ state: ClusterState; records: Records; artifacts: ArtifactStore }> {
+  const root = await openStore(dir);
+  const rethrow = (error: unknown): never => {
+    throw explain(error, root.location);
+  };
+  const records = new Records(await takeOver(root.child('records'), rethrow).catch(rethrow));
+  const state = records.restore() ?? emptyState(randomUUID());
+  const uploads = root.child('uploads');
+  await removeUnused(uploads, state).catch(rethrow);
+  return { state, records, artifacts: new ArtifactStore(uploads.location, uploads) };
+}
