@@ -194,7 +194,8 @@ it('never launches more than a worker has, and frees it all, whatever happens', 
       const ids = [...c.state.drivers.keys(), ...c.state.applications.keys()];
       [
         () =>
-          links.set(`p${step}`, { capacity: size, running: new Map() }) && c.worker(`w${pick}`, size, {}, `p${step}`),
+          links.set(`p${step}`, { capacity: size, running: new Map() }) &&
+          c.worker(`w${pick}x${size}`, size, { address: `w${pick}` }, `p${step}`),
         () =>
           c.app(`a${pick}`, {
             maxCores: size + pick,
