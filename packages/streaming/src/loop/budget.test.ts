@@ -54,3 +54,12 @@ it('is not lowered by a quiet spell', () => {
   for (const records of [0, 3, 0, 1, 1, 40]) budget.observe({ records, processingMs: 5, lateMs: 0 });
   expect(budget.records).toBe(2500);
 });
+
+it('is only halved by one slow batch, such as a recovery, and cut to fit by a second', () => {
+  const budget = new Budget(INTERVAL_MS, 25_000, 10);
+  const after = (processingMs) => {
+    budget.observe({ records: budget.records, processingMs, lateMs: 0 });
+    return budget.records;
+  };
+  expect([after(80), after(4000), after(2000)]).toEqual([2500, 1250, 100]);
+});

@@ -25,6 +25,7 @@ export class Budget {
   #anchor: Timing | undefined;
   /** What a batch costs whatever its size. Shrinking cannot beat it, and would only starve the stream. */
   #fixedMs = 0;
+  #previousFitted = false;
 
   constructor(intervalMs: number, initialRate: number, minRate: number) {
     this.#intervalMs = intervalMs;
@@ -37,9 +38,13 @@ export class Budget {
     if (timing.records === 0) return;
     const share = timing.lateMs > this.#intervalMs ? TARGET_SHARE_WHEN_LATE : TARGET_SHARE;
     const targetMs = Math.max(share * this.#intervalMs, 2 * this.#fixedMs);
+    // One slow batch among quick ones is more likely a recovery or a pause than dearer records.
+    const floor = this.#previousFitted ? Math.ceil(timing.records / 2) : 0;
+    this.#previousFitted = timing.processingMs <= Math.max(targetMs, this.#intervalMs);
     const fitting = timing.records * Math.min(MAX_GROWTH, targetMs / Math.max(1, timing.processingMs));
     this.records = Math.max(
       this.#minRecords,
+      floor,
       timing.processingMs > targetMs ? Math.floor(fitting) : Math.max(this.records, Math.ceil(fitting)),
     );
   }
