@@ -2,11 +2,13 @@
 import { cpus } from 'node:os';
 import { firstResult, smallBatch, wordCount } from './engine.js';
 import { type Benchmark, formatRow, inScratch } from './measure.js';
+import { recovery } from './recovery.js';
 
 const BENCHMARKS: Record<string, Benchmark> = {
   'word-count': wordCount,
   'small-batch': smallBatch,
   'first-result': firstResult,
+  recovery,
 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);

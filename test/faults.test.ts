@@ -1,0 +1,93 @@
+// Real signals under continuous input. After each fault, the output must equal the senders' own count.
+import { appendFileSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { inject } from './chaos/faults.js';
+import { Rig } from './chaos/rig.js';
+import { isAlive, until } from './harness.js';
+
+/** One cluster for all the tests of a suite. */
+function sharedRig(log) {
+  const shared = {};
+  beforeAll(async () => {
+    shared.dir = mkdtempSync(join(tmpdir(), 'millrace-test-'));
+    shared.rig = new Rig(shared.dir);
+    await shared.rig.start({ log, batchInterval: '200ms' });
+  });
+  afterAll(async () => {
+    await shared.rig.close();
+    rmSync(shared.dir, { recursive: true, force: true, maxRetries: 5 });
+  });
+  return shared;
+}
+
+const processesOf = ({ cluster }) => ({
+  driver: cluster.driverPid,
+  executors: cluster.executors.map(({ pid }) => pid),
+});
+
+/** Resolves to whether the driver stayed, and how many of the two executors. */
+async function survive(rig, fault, choice = 0) {
+  await rig.recovered();
+  const before = processesOf(rig);
+  expect(await inject(rig, fault, choice)).toBe(true);
+  await rig.recovered();
+  await rig.verify();
+  await rig.cluster.refresh();
+  const after = processesOf(rig);
+  const replaced = [before.driver, ...before.executors].filter(
+    (pid) => ![after.driver, ...after.executors].includes(pid),
+  );
+  await until(() => !replaced.some(isAlive), 'the replaced processes to end');
+  return [after.driver === before.driver, before.executors.filter((pid) => after.executors.includes(pid)).length];
+}
+
+describe('with replicas alone', () => {
+  const shared = sharedRig(false);
+
+  test.each([
+    ['throw in a task', 2],
+    ['spin in a task', 2],
+    ['kill the master', 2],
+    ['kill an executor', 1],
+    ["kill the receiver's executor", 1],
+    ['freeze an executor', 1],
+    ['kill a worker', 1],
+  ])('%s: the driver and %i executors stay, and the output is exact', async (fault, executors) => {
+    expect(await survive(shared.rig, fault)).toEqual([true, executors]);
+  });
+
+  test('the oracle finds a repeat, a loss and a wrong state', async () => {
+    const { rig } = shared;
+    await rig.verifyAll();
+    const dir = rig.paths.output('files', 'sequences');
+    const names = readdirSync(dir, { recursive: true }).filter((name) => /^[^._].*\.jsonl$/.test(name));
+    const file = join(dir, names.sort()[0]);
+    const text = readFileSync(file, 'utf8');
+    const [first, ...rest] = text.split('\n');
+    appendFileSync(file, `${first}\n`);
+    await expect(rig.verifyAll()).rejects.toThrow('1 sequence numbers are repeated');
+    writeFileSync(file, rest.join('\n'));
+    await expect(rig.verifyAll()).rejects.toThrow('1 sequence numbers are missing');
+    writeFileSync(file, text.replace('"rank":1}', '"rank":2}'));
+    await expect(rig.verifyAll()).rejects.toThrow('1 ranks are repeated');
+  });
+});
+
+describe('with the write-ahead log', () => {
+  const shared = sharedRig(true);
+
+  test("kill the receiver's executor: the driver stays, and the output is exact", async () => {
+    expect(await survive(shared.rig, "kill the receiver's executor")).toEqual([true, 1]);
+  });
+
+  test.each(['kill the driver', "kill the driver's worker", "freeze the driver's worker", 'kill everything'])(
+    '%s: a new driver takes over, and the output is exact',
+    async (fault) => {
+      expect(await survive(shared.rig, fault)).toEqual([false, 0]);
+    },
+  );
+
+  test('nothing has come late or changed since', () => shared.rig.verifyAll());
+});
