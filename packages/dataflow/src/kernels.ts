@@ -4,4 +4,6 @@ export { collectTask, countTask, foreachPartitionTask } from './operators/action
 export { combineKernel } from './operators/combine.js';
 export { partitionKernel, stepKernel } from './operators/narrow.js';
 export { sliceKernel, textKernel } from './operators/sources.js';
+export { storedKernel, storeTask } from './operators/stored.js';
+export { concatKernel } from './operators/union.js';
 export { writeShuffle } from './task/shuffle-writer.js';
