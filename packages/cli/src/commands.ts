@@ -87,6 +87,17 @@ function addControls(program: Command): void {
     .action(async (id, flags) => (await import('./controls.js')).kill(id, flags));
 }
 
+function addCheckpoint(program: Command): void {
+  program
+    .command('checkpoint')
+    .description('work with a checkpoint directory')
+    .command('inspect')
+    .description('show what a checkpoint holds and verify its files, changing nothing')
+    .argument('<dir>', 'the checkpoint directory')
+    .option('--json', 'print JSON')
+    .action(async (dir, flags) => (await import('./checkpoint-command.js')).inspect(dir, flags));
+}
+
 export async function runCommand(args: readonly string[]): Promise<void> {
   const program = new Command('millrace')
     .description('Micro-batch stream processing for TypeScript')
@@ -95,7 +106,10 @@ export async function runCommand(args: readonly string[]): Promise<void> {
   addSubmit(program);
   addDaemons(program);
   addControls(program);
+  addCheckpoint(program);
   const command = program.commands.find((candidate) => candidate.name() === args[0]);
-  if (command) checkFlags(command, args.slice(1), command.name() === 'submit');
+  const nested = command?.commands.find((candidate) => candidate.name() === args[1]);
+  if (nested) checkFlags(nested, args.slice(2), false);
+  else if (command) checkFlags(command, args.slice(1), command.name() === 'submit');
   await program.parseAsync(args, { from: 'user' });
 }

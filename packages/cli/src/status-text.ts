@@ -6,7 +6,7 @@ type Cell = string | number | undefined;
 /** Names and errors are other people's text, and must not steer the terminal. */
 const printable = (text: string): string => text.replace(/\p{Cc}/gu, ' ');
 
-function table(headings: readonly string[], rows: readonly Cell[][]): string[] {
+export function table(headings: readonly string[], rows: readonly Cell[][]): string[] {
   if (rows.length === 0) return [];
   const cells = [headings, ...rows.map((row) => row.map((cell) => printable(String(cell ?? '-'))))];
   const widths = headings.map((_, column) => Math.max(...cells.map((row) => row[column]?.length ?? 0)));

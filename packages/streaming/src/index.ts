@@ -1,3 +1,4 @@
+export { type BatchReport, type CheckpointReport, inspectCheckpoint } from './checkpoint/inspect.js';
 export type * from './connector.js';
 export { DStream, type MapWithStateDStream } from './dstream/dstream.js';
 export type { BatchInfo, CompletedBatchInfo, OutputOperationInfo, StreamingListener } from './dstream/listener.js';

@@ -54,8 +54,14 @@ function shareOut(pieces: readonly Piece[], parallelism: number): Piece[][] {
   return tasks;
 }
 
-/** An offset counts plans. The ledger holds each plan until it is released, and how far each file has been planned. */
-export class FilePlanner implements SourcePlanner<number, FileSplit> {
+/** Both count from the start of the checkpoint. */
+export interface FileOffset {
+  readonly plan: number;
+  readonly lines: number;
+}
+
+/** The ledger holds each plan until it is released, and how far each file has been planned. */
+export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
   readonly #context: SourceContext;
   readonly #settings: PlannerSettings;
   readonly #now: () => number;
@@ -76,7 +82,7 @@ export class FilePlanner implements SourcePlanner<number, FileSplit> {
     this.#stillness = new Stillness(settings.settleMs, now());
   }
 
-  async advance(start: number | undefined, maxRecords: number): Promise<Advance<number> | undefined> {
+  async advance(start: FileOffset | undefined, maxRecords: number): Promise<Advance<FileOffset> | undefined> {
     const draft = this.#newDraft(maxRecords);
     const { nowMs, room, pieces, warnings } = draft;
     const allowed = room.lines;
@@ -96,21 +102,22 @@ export class FilePlanner implements SourcePlanner<number, FileSplit> {
       log.warn(`There are ${warnings.length - MAX_WARNINGS_PER_BATCH} more such reports on ${this.#settings.pattern}.`);
     }
     if (pieces.length === 0) return undefined;
-    const offset = (start ?? 0) + 1;
-    this.#context.ledger.set(PLAN + offset, shareOut(pieces, this.#context.parallelism));
-    return { offset, records: allowed - room.lines };
+    const records = allowed - room.lines;
+    const offset = { plan: (start?.plan ?? 0) + 1, lines: (start?.lines ?? 0) + records };
+    this.#context.ledger.set(PLAN + offset.plan, shareOut(pieces, this.#context.parallelism));
+    return { offset, records };
   }
 
-  async splits(_start: number | undefined, end: number): Promise<FileSplit[]> {
+  async splits(_start: FileOffset | undefined, { plan }: FileOffset): Promise<FileSplit[]> {
     const { ledger, maxLineBytes } = this.#context;
     const { format, encoding, onBadRecord, onLostInput } = this.#settings;
-    const tasks = required(ledger.get(PLAN + end), `plan ${end} of a file source`) as Piece[][];
+    const tasks = required(ledger.get(PLAN + plan), `plan ${plan} of a file source`) as Piece[][];
     return tasks.map((pieces) => ({ pieces, format, encoding, maxLineBytes, onBadRecord, onLostInput }));
   }
 
-  release(end: number): void {
+  release(end: FileOffset): void {
     const { ledger } = this.#context;
-    for (let offset = end; ledger.has(PLAN + offset); offset--) ledger.delete(PLAN + offset);
+    for (let { plan } = end; ledger.has(PLAN + plan); plan--) ledger.delete(PLAN + plan);
   }
 
   #newDraft(maxRecords: number): Draft {
@@ -146,7 +153,7 @@ export class FilePlanner implements SourcePlanner<number, FileSplit> {
     };
     if (!this.#hasListed) {
       const recent = [...this.#files.present()].sort((a, b) => a.modifiedMs - b.modifiedMs);
-      for (const { location } of recent) this.#rota.changed(location, nowMs);
+      for (const { location, modifiedMs } of recent) this.#rota.changed(location, modifiedMs, nowMs);
       this.#rota.turn(nowMs, () => []);
     }
     this.#rota.setListed(locations ?? [], nowMs, isSettled);
@@ -181,7 +188,7 @@ export class FilePlanner implements SourcePlanner<number, FileSplit> {
     const { location, entry } = view;
     const { size, modifiedMs, fileId } = entry;
     const isChanged = known?.size !== size || known.modifiedMs !== modifiedMs;
-    if (isChanged) this.#rota.changed(location, draft.nowMs);
+    if (isChanged) this.#rota.changed(location, modifiedMs, draft.nowMs);
     if (size === (known?.offset ?? 0)) {
       if (known && isChanged) this.#files.save({ ...known, size, modifiedMs });
       return true;
@@ -208,7 +215,7 @@ export class FilePlanner implements SourcePlanner<number, FileSplit> {
   async #cut({ view, known }: Sighting, room: Room, { nowMs, warn }: Draft): Promise<Cut | undefined> {
     const { location } = view;
     const hasSettled = (): boolean => {
-      const atMs = this.#stillness.settlesAtMs(view, nowMs);
+      const atMs = this.#stillness.settlesAtMs(view, known !== undefined && known.size !== view.entry.size, nowMs);
       if (atMs > nowMs) this.#rota.remind(location, atMs);
       return atMs <= nowMs;
     };

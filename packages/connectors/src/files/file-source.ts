@@ -3,7 +3,7 @@ import { checkInteger } from '@millrace/dataflow';
 import { absoluteLocation, checkEncoding, openStore } from '@millrace/storage';
 import type { Source } from '@millrace/streaming';
 import { checkChoice, checkOptionNames } from '../options.js';
-import { FilePlanner } from './file-planner.js';
+import { type FileOffset, FilePlanner } from './file-planner.js';
 import { FORMAT_NAMES, type FormatName } from './formats.js';
 import { type FileSplit, readFileSplit } from './read-pieces.js';
 
@@ -43,7 +43,7 @@ export function fileSource(dir: string, options: FileSourceOptions = {}): Source
     onBadRecord: checkChoice(options.onBadRecord, 'fileSource: onBadRecord', ['fail', 'skip']),
     onLostInput: checkChoice(options.onLostInput, 'fileSource: onLostInput', ['fail', 'skip']),
   };
-  const source: Source<unknown, number, FileSplit> = {
+  const source: Source<unknown, FileOffset, FileSplit> = {
     kind: 'fileSource',
     identity: settings.pattern,
     read: readFileSplit,

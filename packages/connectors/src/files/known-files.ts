@@ -85,7 +85,8 @@ export class KnownFiles {
     let deleted = 0;
     for (const file of [...this.#gone.values()].reverse()) {
       const sinceMs = file.goneSinceMs ?? nowMs;
-      if (sinceMs >= beforeMs) continue;
+      const mayBeBack = listed.has(file.location) && this.at(file.location) === file;
+      if (sinceMs >= beforeMs || mayBeBack) continue;
       const isOver = mounted.has(dirname(file.location))
         ? ++deleted > MAX_DELETED || nowMs - sinceMs > REMEMBER_DELETED_MS
         : nowMs - sinceMs > REMEMBER_UNMOUNTED_MS;

@@ -7,6 +7,9 @@ import type { NamesIn } from './listing.js';
 
 /** Bounds the search for a rotated file among names that start like its own. */
 const MAX_NAMESAKES = 64;
+/** How long a copy of a log is left unread, in case the log is about to be truncated. */
+const COPY_GRACE_MS = 5000;
+const COPY_SAMPLE_BYTES = 4096;
 
 /** What one batch's planning works with. */
 export interface Scan {
@@ -110,6 +113,26 @@ async function replacement(view: FileView, known: KnownFile, scan: Scan): Promis
   return { view, known: undefined };
 }
 
+/**
+ * Rotation by copy makes `app.log.1` and then truncates `app.log`. If a file may be such a copy, this gives what to
+ * read in its place, so that it is not taken for a new file whichever of the two is looked at first.
+ */
+async function insteadOfCopy(copy: FileView, scan: Scan): Promise<Sighting[] | undefined> {
+  const known = scan.files.at(copy.location.replace(/[._-]\d[\d._-]*$/, ''));
+  if (!known || known.goneSinceMs !== undefined || known.location === copy.location) return undefined;
+  const original = await FileView.at(known.location);
+  if (!original || original.entry.fileId !== known.fileId) return undefined;
+  const isTruncated = !(await continues(original, known));
+  if (!isTruncated) {
+    const head = await copy.read(0, Math.min(COPY_SAMPLE_BYTES, original.entry.size));
+    const isYoung = Math.abs(scan.nowMs - copy.entry.modifiedMs) < COPY_GRACE_MS;
+    if (!isYoung || !head.equals(await original.read(0, head.length))) return undefined;
+  }
+  scan.lookAt(copy.location);
+  scan.lookAt(original.location);
+  return isTruncated ? sameFile(original, known, scan) : [];
+}
+
 /** What there is to read because of a look at a name, oldest content first. `view` is undefined if no file is there. */
 export async function recognise(location: string, view: FileView | undefined, scan: Scan): Promise<Sighting[]> {
   const known = scan.files.at(location);
@@ -128,5 +151,7 @@ export async function recognise(location: string, view: FileView | undefined, sc
     return older;
   }
   const renamed = await findRenamed(view, scan);
-  return [...older, renamed ?? (known && !rotated ? await replacement(view, known, scan) : { view, known: undefined })];
+  if (renamed) return [...older, renamed];
+  const sighting = known && !rotated ? await replacement(view, known, scan) : { view, known: undefined };
+  return [...older, ...((sighting.known ? undefined : await insteadOfCopy(view, scan)) ?? [sighting])];
 }

@@ -16,15 +16,17 @@ export class Rota {
   #listed: ReadonlySet<string> = new Set();
   #cold: string[] = [];
   #listAtMs = 0;
+  #doneListingMs = 0;
+  #openListingMs = 0;
   #lastTurnMs: number | undefined;
 
   get listed(): ReadonlySet<string> {
     return this.#listed;
   }
 
-  /** Every name that was due before this time has been looked at. */
+  /** The time of a recent listing whose new names have all been looked at. */
   get doneBeforeMs(): number {
-    return this.#due.values().next().value ?? Number.POSITIVE_INFINITY;
+    return this.#doneListingMs;
   }
 
   wantsListing(nowMs: number): boolean {
@@ -33,6 +35,8 @@ export class Rota {
 
   /** Names that have come or gone are due, except those that `isSettled` leaves to take their turn. */
   setListed(locations: readonly string[], nowMs: number, isSettled: (location: string) => boolean): void {
+    const [oldestDueMs = Number.POSITIVE_INFINITY] = this.#due.values();
+    if (oldestDueMs > this.#openListingMs) [this.#doneListingMs, this.#openListingMs] = [this.#openListingMs, nowMs];
     const listed = new Set(locations);
     for (const location of this.#listed) if (!listed.has(location)) this.add(location, nowMs);
     for (const location of listed) if (!this.#listed.has(location) && !isSettled(location)) this.add(location, nowMs);
@@ -72,7 +76,8 @@ export class Rota {
     this.#due.delete(location);
   }
 
-  changed(location: string, nowMs: number): void {
+  changed(location: string, modifiedMs: number, nowMs: number): void {
+    if (modifiedMs < nowMs - HOT_MS) return;
     this.#hotUntilMs.delete(location);
     this.#hotUntilMs.set(location, nowMs + HOT_MS);
     const [oldest] = this.#hotUntilMs.keys();

@@ -22,10 +22,10 @@ export class Stillness {
   }
 
   /** When the file counts as finished if it stays as it is. */
-  settlesAtMs(view: FileView, nowMs: number): number {
+  settlesAtMs(view: FileView, hasGrown: boolean, nowMs: number): number {
     const { size, modifiedMs } = view.entry;
     // The file's time may come from another machine's clock, so it counts only for what was there before this run.
-    const sinceMs = modifiedMs < this.#startedMs && !this.#waits.has(view.location) ? modifiedMs : nowMs;
+    const sinceMs = modifiedMs < this.#startedMs && !hasGrown && !this.#waits.has(view.location) ? modifiedMs : nowMs;
     const patienceMs = this.#settleMs * (size % BLOCK_BYTES === 0 ? BLOCK_PATIENCE : 1);
     const wait = this.#waitFor(view) ?? { size, modifiedMs, untilMs: sinceMs + patienceMs };
     this.#waits.set(view.location, wait);
