@@ -9,6 +9,7 @@ export * from './node.js';
 export { count } from './operators/actions.js';
 export * from './operators/arguments.js';
 export { type Aggregator, combineByKey } from './operators/combine.js';
+export { type AsyncMapper, checkMapAsync, type MapAsyncOptions } from './operators/map-async.js';
 export * from './operators/narrow.js';
 export * from './operators/shuffle.js';
 export * from './operators/sources.js';

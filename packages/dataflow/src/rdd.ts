@@ -11,6 +11,7 @@ import {
   type ShuffleOptions,
 } from './operators/arguments.js';
 import { combineByKey } from './operators/combine.js';
+import { type AsyncMapper, type MapAsyncOptions, mapAsync } from './operators/map-async.js';
 import { addStep, mapPartitions, type Records } from './operators/narrow.js';
 import { StorageLevel } from './storage-level.js';
 
@@ -62,6 +63,15 @@ export class RDD<out T> {
   filter(fn: (record: T) => unknown): RDD<T>;
   filter(fn: (record: T) => unknown): RDD<T> {
     return this.#next(addStep(this.lineage, { kind: 'filter', name: 'filter', fn }));
+  }
+
+  /**
+   * Maps with a function that awaits, several records at a time, and keeps their order.
+   *
+   * @example urls.mapAsync(async (url, { signal }) => (await fetch(url, { signal })).status, { concurrency: 32 })
+   */
+  mapAsync<U extends Value>(fn: AsyncMapper<T, U>, options?: MapAsyncOptions): RDD<U> {
+    return this.#next(mapAsync(this.lineage, fn, options));
   }
 
   /**

@@ -13,7 +13,7 @@ export {
   rateSource,
   socketSource,
 } from '@millrace/connectors';
-export type { Chunk } from '@millrace/dataflow';
+export type { Chunk, MapAsyncOptions } from '@millrace/dataflow';
 export { type Accumulator, type Broadcast, RDD, type ShuffleOptions, StorageLevel } from '@millrace/dataflow';
 export {
   type Advance,

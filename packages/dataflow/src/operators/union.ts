@@ -9,7 +9,7 @@ export function concatKernel<T>(_: undefined, { inputs, task }: KernelInput): Fl
   const flows = inputs as readonly Flow<T>[];
   if (flows.length === 1 && flows[0]) return flows[0];
   return Flow.of(task, async function* () {
-    for (const flow of flows) yield* flow.chunks();
+    for (const flow of flows) yield* flow.tracedChunks();
   });
 }
 

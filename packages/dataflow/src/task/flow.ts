@@ -82,6 +82,22 @@ export class Flow<T> {
     }
   }
 
+  /** Like `chunks`, for a reader that hands records on: they keep their origins, at a small cost for each. */
+  async *tracedChunks(): AsyncGenerator<Chunk<T>> {
+    if (this.#steps.length === 0) return yield* this.chunks();
+    const terminal: Terminal = { kind: 'traced', records: [], sources: [] };
+    for await (const piece of this.#source()) {
+      this.#task.signal.throwIfAborted();
+      const origin = 'records' in piece ? piece.origin : undefined;
+      for await (const _ of this.#run(piece, terminal)) {
+        const { records, sources } = terminal;
+        yield { records: records as T[], origin: origin && ((index) => origin(sources[index] as number)) };
+        terminal.records = [];
+        terminal.sources = [];
+      }
+    }
+  }
+
   /** The pairs, as columns. `name` is the operator to blame for a record that is no pair. */
   async *columns<K, V>(this: Flow<readonly [K, V]>, name: string): AsyncGenerator<Columns<K, V>> {
     const terminal: Terminal = { kind: 'columns', name, keys: [], values: [] };

@@ -17,6 +17,8 @@ export interface Step {
 /** Where a loop puts the records that come out of its last step. */
 export type Terminal =
   | { readonly kind: 'rows'; records: unknown[] }
+  /** `sources` gives, for each record, the index of the one that it was made from. */
+  | { readonly kind: 'traced'; records: unknown[]; sources: number[] }
   | { readonly kind: 'columns'; readonly name: string; keys: unknown[]; values: unknown[] }
   | {
       readonly kind: 'combine';
@@ -103,6 +105,8 @@ function terminalSource(terminal: Terminal, n: number): [bind: string, put: stri
   switch (terminal.kind) {
     case 'rows':
       return ['', `terminal.records.push(v${n});`];
+    case 'traced':
+      return ['', `terminal.records.push(v${n}); terminal.sources.push(i);`];
     case 'columns':
       return ['', `${guarded(n, pairCheck(n))} terminal.keys.push(${key}); terminal.values.push(${value});`];
     case 'combine': {
