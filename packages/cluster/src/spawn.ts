@@ -9,6 +9,8 @@ import { CONTROL_FD, LIFELINE_FD } from './child.js';
 
 const MAX_REPORT_CHARS = MIB;
 const PINGS_PER_TIMEOUT = 10;
+/** A child cannot answer until it has started, which takes seconds on a loaded machine. */
+const START_ALLOWANCE_MS = 20_000;
 /** These would override the limits that the launch sets, for every thread. */
 const HEAP_FLAGS = /--max[-_](?:old[-_]space|semi[-_]space|heap)[-_]size(?:[-_]percentage)?[= ]\d+/g;
 
@@ -41,9 +43,10 @@ export interface Child {
 
 /** Pings are counted, not timed, so that a pause of this process does not make the child look frozen. */
 function whenFrozen(lifeline: Socket, timeoutMs: number, onFrozen: () => void): void {
-  let unanswered = 0;
+  const intervalMs = Math.min(timeoutMs / PINGS_PER_TIMEOUT, 2 ** 30);
+  let unanswered = -Math.floor(START_ALLOWANCE_MS / intervalMs);
   const ping = () => (++unanswered > PINGS_PER_TIMEOUT ? onFrozen() : lifeline.write('?'));
-  const timer = setInterval(ping, Math.min(timeoutMs / PINGS_PER_TIMEOUT, 2 ** 30)).unref();
+  const timer = setInterval(ping, intervalMs).unref();
   lifeline.on('close', () => clearInterval(timer));
   lifeline.on('data', () => {
     unanswered = 0;
