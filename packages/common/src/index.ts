@@ -4,6 +4,7 @@ export { integer } from './config/setting.js';
 export * from './deferred.js';
 export * from './error-info.js';
 export * from './errors.js';
+export * from './json-line.js';
 export * from './launch.js';
 export * from './logger.js';
 export * from './master-url.js';

@@ -2,14 +2,19 @@ import { DRIVER_ONLY, type DriverOnly, MillraceError } from '@millrace/common';
 import { type Accumulator, addNumbers, DriverAccumulator, type Merge } from './accumulator.js';
 import { type Broadcast, DriverBroadcast } from './broadcast.js';
 import type { Engine } from './engine.js';
+import type { Lineage } from './lineage.js';
 import { checkPartitions, checkSynchronous } from './operators/arguments.js';
+import { Checkpoints } from './operators/checkpoints.js';
 import { parallelize, textFile } from './operators/sources.js';
+import { union } from './operators/union.js';
 import { RDD, type Value } from './rdd.js';
 
 /** The part of a `Context` that makes RDDs and shared variables. */
 export class RDDContext {
   /** @internal */
   readonly engine: Engine;
+  /** @internal */
+  readonly checkpoints = new Checkpoints();
 
   /** @internal */
   constructor(engine: Engine) {
@@ -34,6 +39,37 @@ export class RDDContext {
    */
   textFile(path: string, partitions?: number, options?: { readonly encoding?: string }): RDD<string> {
     return new RDD(this, textFile(this.engine, path, checkPartitions(partitions, 'textFile'), options?.encoding));
+  }
+
+  /**
+   * An RDD with no partitions.
+   *
+   * @example let seen = context.emptyRDD<string>()
+   */
+  emptyRDD<T = never>(): RDD<T> {
+    return this.union<T>([]);
+  }
+
+  /** @example context.union(days.map((day) => context.textFile(`logs/${day}`))) */
+  union<T>(rdds: Iterable<RDD<T>>): RDD<T> {
+    const parents = [...rdds].map((rdd) => this.lineageOf(rdd, 'union'));
+    return new RDD(this, union(this.engine, parents));
+  }
+
+  /**
+   * Where `rdd.checkpoint()` writes. Every executor must see the same path.
+   *
+   * @example context.setCheckpointDir('/mnt/shared/scratch')
+   */
+  setCheckpointDir(dir: string): void {
+    this.checkpoints.setLocation(dir);
+  }
+
+  /** @internal Checks an operator's argument. */
+  lineageOf<T>(rdd: RDD<T>, operator: string): Lineage<T> {
+    if (rdd instanceof RDD && rdd.context.engine === this.engine) return rdd.lineage;
+    const problem = rdd instanceof RDD ? 'cannot mix the RDDs of two contexts' : 'needs an RDD';
+    throw new MillraceError('BAD_ARGUMENT', `${operator} ${problem}.`);
   }
 
   /** @example const stopWords = context.broadcast(new Set(['a', 'the'])) */

@@ -12,6 +12,7 @@ export { type Aggregator, combineByKey } from './operators/combine.js';
 export { type AsyncMapper, checkMapAsync, type MapAsyncOptions } from './operators/map-async.js';
 export * from './operators/narrow.js';
 export * from './operators/shuffle.js';
+export type { SortOptions } from './operators/sort.js';
 export * from './operators/sources.js';
 export * from './operators/stored.js';
 export * from './operators/union.js';

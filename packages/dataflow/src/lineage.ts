@@ -1,6 +1,7 @@
 import type { Engine } from './engine.js';
-import { type Consumer, cacheGroup, type Node, type NodeSpec } from './node.js';
+import { type Consumer, cacheGroup, call, type KernelInput, type Node, type NodeSpec, oneToOne } from './node.js';
 import type { StorageLevel } from './storage-level.js';
+import type { Flow } from './task/flow.js';
 
 /**
  * Owns all that derives from a stream's input, so that the stream can free it batch by batch rather than when the
@@ -13,6 +14,20 @@ export interface Scope {
   ownCache(lineage: Lineage<unknown>): void;
 }
 
+/** The same partitions under another id. They are read from `node`'s cache if it has one. */
+export function alias<T>(node: Node<T>, name = node.name): NodeSpec<T> {
+  const { partitions, partitioner } = node;
+  return { name, partitions, partitioner, dependencies: oneToOne(node), compute: call(aliasKernel<T>, undefined) };
+}
+
+export const aliasKernel = <T>(_: undefined, { inputs }: KernelInput): Flow<T> => inputs[0] as Flow<T>;
+
+/** Made out here, so that the closure holds nothing else. */
+const constant =
+  <T>(value: T) =>
+  async (): Promise<T> =>
+    value;
+
 /**
  * A node that is yet to be planned. Transformations are synchronous, but a node may depend on a listing, a sample or
  * the size of the cluster, so it is built when an action first needs it.
@@ -21,7 +36,7 @@ export class Lineage<T> {
   readonly engine: Engine;
   readonly scope: Scope | undefined;
   readonly id: number;
-  readonly #build: () => Promise<NodeSpec<T>>;
+  #build: () => Promise<NodeSpec<T>>;
   #planning: Promise<Node<T>> | undefined;
   #node: Node<T> | undefined;
   #storage: StorageLevel | undefined;
@@ -62,6 +77,21 @@ export class Lineage<T> {
   ): Lineage<U> {
     const scope = this.scope ?? others.find((other) => other.scope)?.scope;
     return new Lineage(this.engine, async () => build(await this.node()), scope);
+  }
+
+  /**
+   * From the next action on, the node is what `replace` makes of the present one, which is then forgotten with all its
+   * ancestors. Lineages that were planned from this one already keep the old node.
+   */
+  cut(replace: (original: Lineage<T>) => Promise<NodeSpec<T>>): void {
+    const [build, planning] = [this.#build, this.#planning];
+    const original = new Lineage(this.engine, planning ? async () => alias(await planning) : build, this.scope);
+    this.#planning = undefined;
+    this.#build = async () => {
+      const spec = await replace(original);
+      this.#build = constant(spec);
+      return spec;
+    };
   }
 
   /** Starts caching the partitions, or with `undefined` frees them. */

@@ -62,7 +62,9 @@ export class Context extends RDDContext {
   /** Fails the running jobs and frees the executors. */
   stop(): Promise<void> {
     this.driver.end();
-    this.#stopping ??= this.driver.hold(this.#executors.then((release) => release?.()));
+    this.#stopping ??= this.driver.hold(
+      this.#executors.then((release) => release?.()).finally(() => this.checkpoints.removeAll()),
+    );
     return this.#stopping;
   }
 }

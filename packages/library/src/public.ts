@@ -14,7 +14,15 @@ export {
   socketSource,
 } from '@millrace/connectors';
 export type { Chunk, MapAsyncOptions } from '@millrace/dataflow';
-export { type Accumulator, type Broadcast, RDD, type ShuffleOptions, StorageLevel } from '@millrace/dataflow';
+export {
+  type Accumulator,
+  type Broadcast,
+  type CustomPartitioner,
+  RDD,
+  type ShuffleOptions,
+  type SortOptions,
+  StorageLevel,
+} from '@millrace/dataflow';
 export {
   type Advance,
   type BatchId,

@@ -23,6 +23,7 @@ export {
   splitValid,
   startOfNextLine,
 } from './text/lines.js';
+export { printLines, textLine } from './text/print-lines.js';
 export { decodeText, readText, readTextSplit, type TextChunk, type TextOptions } from './text/read-text.js';
 export { planTextSplits, type SplitOptions, type TextSplit } from './text/splits.js';
 export { invalidText, lineTooLong } from './text/text-errors.js';

@@ -20,5 +20,9 @@ export const ENGINE_SETTINGS = {
   'executor.heartbeatTimeout': setting(positiveDuration, '10s', 'Silence after which the driver gives an executor up.'),
   'network.timeout': setting(positiveDuration, '30s', 'How long an executor waits for a block from a peer.'),
   'memory.storageFraction': setting(decimal(0, 0.9), '0.3', "The share of an executor's memory that holds blocks."),
+  'driver.maxResultSize': optional(
+    size,
+    "The most that one action may bring to the driver; 0 for no limit. By default half the driver's heap, up to 1g.",
+  ),
   'input.maxLineLength': setting(size, '16m', 'The longest line that a file or a socket may hold.'),
 };

@@ -1,6 +1,6 @@
 // What differs between file formats. Finding, following and publishing files is the same for all of them.
-import { MillraceError } from '@millrace/common';
-import { jsonLine } from './json-line.js';
+import { jsonLine } from '@millrace/common';
+import { textLine } from '@millrace/storage';
 
 /** What `parse` gives for a line that holds no record. */
 export const NO_RECORD = Symbol('no record');
@@ -13,19 +13,6 @@ export interface Format {
   readonly isWhole: (line: string) => boolean | undefined;
   /** One record, without its line end. */
   readonly print: (record: unknown) => string;
-}
-
-const LINE_BREAK = /[\n\r]/;
-const EXCERPT_CHARS = 60;
-
-function textLine(record: unknown): string {
-  if (typeof record === 'number' || typeof record === 'bigint') return String(record);
-  if (typeof record !== 'string') return jsonLine(record);
-  if (!LINE_BREAK.test(record)) return record;
-  const excerpt = JSON.stringify(record.slice(0, EXCERPT_CHARS));
-  throw new MillraceError('BAD_RECORD', `A text record holds a line break, and would be read as two: ${excerpt}.`, {
-    hint: "Use { format: 'jsonl' }, or replace the line breaks before the sink.",
-  });
 }
 
 function parseJsonLine(line: string): unknown {

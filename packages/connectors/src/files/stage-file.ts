@@ -1,8 +1,6 @@
-import { openStore } from '@millrace/storage';
+import { openStore, printLines } from '@millrace/storage';
 import type { TaskContext } from '@millrace/streaming';
 import { FORMATS, type FormatName } from './formats.js';
-
-const WRITE_CHARS = 256 * 1024;
 
 export interface StageOrder {
   readonly location: string;
@@ -17,20 +15,7 @@ export async function stageFile(
   chunks: AsyncIterable<readonly unknown[]>,
   task: TaskContext,
 ): Promise<string | undefined> {
-  const { print } = FORMATS[format];
-  async function* encoded(): AsyncGenerator<Uint8Array> {
-    let text = '';
-    for await (const records of chunks) {
-      for (const record of records) {
-        text += `${print(record)}\n`;
-        if (text.length < WRITE_CHARS) continue;
-        yield Buffer.from(text);
-        text = '';
-      }
-    }
-    if (text !== '') yield Buffer.from(text);
-  }
-  const parts = encoded();
+  const parts = printLines(chunks, FORMATS[format].print);
   try {
     const first = await parts.next();
     if (first.done) return undefined;

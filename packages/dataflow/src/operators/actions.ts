@@ -1,9 +1,9 @@
 import type { Lineage } from '../lineage.js';
 import { type ConsumerInput, call } from '../node.js';
+import { wholePartition } from '../spill/whole-partition.js';
 import { decodeRecordFrames, recordFrames } from '../task/block-io.js';
 import { operatorFailed } from '../task/flow.js';
 import { joinFrames } from '../task/frames.js';
-import { wholePartition } from './narrow.js';
 
 /** Each round of `take` looks at this many times the partitions of the last. */
 const TAKE_GROWTH = 4;
@@ -55,10 +55,25 @@ export async function count<T>(lineage: Lineage<T>): Promise<number> {
 export type PartitionAction<T> = (records: IterableIterator<T>, partition: number) => unknown;
 
 export async function foreachPartitionTask<T>(fn: PartitionAction<T>, { flow, task }: ConsumerInput<T>): Promise<void> {
-  const records = await wholePartition(flow);
+  const records = await wholePartition(flow, task);
   try {
     await fn(records, task.partition);
   } catch (error) {
     throw operatorFailed(error, 'foreachPartition');
+  }
+}
+
+export async function foreachTask<T>(fn: (record: T) => unknown, { flow, task }: ConsumerInput<T>): Promise<void> {
+  for await (const { records, origin } of flow.chunks()) {
+    for (let index = 0; index < records.length; index++) {
+      try {
+        const result = fn(records[index] as T) as PromiseLike<unknown> | null | undefined;
+        if (typeof result?.then !== 'function') continue;
+        await result;
+      } catch (error) {
+        throw operatorFailed(error, 'foreach', await origin?.(index));
+      }
+      task.signal.throwIfAborted();
+    }
   }
 }

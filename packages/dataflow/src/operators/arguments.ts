@@ -36,3 +36,9 @@ export function checkSynchronous<F>(fn: F, operator: string): F {
     hint: 'Use mapAsync or mapPartitions for work that awaits.',
   });
 }
+
+/** Spark takes flags by position. Such a flag from untyped code must not be ignored. */
+export function checkOptions<O extends object>(options: O | undefined, operator: string, example: string): Partial<O> {
+  if (options === undefined || (typeof options === 'object' && options !== null)) return options ?? {};
+  throw new MillraceError('BAD_ARGUMENT', `${operator} takes options such as ${example}, not ${String(options)}.`);
+}

@@ -1,6 +1,7 @@
 import { MillraceError, required } from '@millrace/common';
 import type { Lineage } from '../lineage.js';
 import { type Compute, call, type KernelInput, type Node, type NodeSpec, oneToOne } from '../node.js';
+import { wholePartition } from '../spill/whole-partition.js';
 import { type Chunk, Flow, operatorFailed } from '../task/flow.js';
 import { CHUNK_RECORDS, type Step } from '../task/fuse.js';
 import { checkFunction, checkSynchronous } from './arguments.js';
@@ -9,6 +10,8 @@ import { checkFunction, checkSynchronous } from './arguments.js';
 export type Records<T> = Iterable<T> | AsyncIterable<T> | Promise<Iterable<T> | AsyncIterable<T>>;
 
 export type PartitionFunction<T, U> = (records: IterableIterator<T>, partition: number) => Records<U>;
+
+export type IndexedFunction<T, U> = (index: number, records: IterableIterator<T>) => Records<U>;
 
 /** The flow of a kernel that has one dependency. */
 export function onlyInput<T>({ inputs }: KernelInput<unknown>): Flow<T> {
@@ -30,10 +33,22 @@ export function stepKernel<U>(step: Step, input: KernelInput): Flow<U> {
   return onlyInput(input).with(step);
 }
 
-export function addStep<U>(parent: Lineage<unknown>, step: Step): Lineage<U> {
+export function addKernel<U>(
+  parent: Lineage<unknown>,
+  name: string,
+  compute: Compute<U>,
+  keepsKeys: boolean,
+): Lineage<U> {
+  return parent.derive((node) => narrowNode(node, name, compute, keepsKeys));
+}
+
+export function addStep<U>(
+  parent: Lineage<unknown>,
+  step: Step,
+  keepsKeys = step.kind === 'filter' || step.kind === 'mapValues',
+): Lineage<U> {
   checkSynchronous(step.fn, step.name);
-  const keepsKeys = step.kind === 'filter' || step.kind === 'mapValues';
-  return parent.derive((node) => narrowNode(node, step.name, call(stepKernel<U>, step), keepsKeys));
+  return addKernel(parent, step.name, call(stepKernel<U>, step), keepsKeys);
 }
 
 /** Cuts whatever a user's function returned into chunks. */
@@ -59,17 +74,12 @@ export async function* inChunks<T>(records: Iterable<T> | AsyncIterable<T>): Asy
   yield { records: chunk };
 }
 
-/** A partition as a synchronous iterator. Its input arrives asynchronously, so all of it is read first. */
-export async function wholePartition<T>(flow: Flow<T>): Promise<IterableIterator<T>> {
-  return (await flow.toArray()).values();
-}
-
 export function partitionKernel<T, U>(
   { name, fn }: { name: string; fn: PartitionFunction<T, U> },
   input: KernelInput,
 ): Flow<U> {
   return Flow.of(input.task, async function* () {
-    const records = await wholePartition(onlyInput<T>(input));
+    const records = await wholePartition(onlyInput<T>(input), input.task);
     try {
       yield* inChunks(await fn(records, input.partition));
     } catch (error) {
@@ -85,5 +95,15 @@ export function mapPartitions<T, U>(
   keepsKeys: boolean,
 ): Lineage<U> {
   const compute = call(partitionKernel<T, U>, { name, fn: checkFunction(fn, name) });
-  return parent.derive((node) => narrowNode(node, name, compute, keepsKeys));
+  return addKernel(parent, name, compute, keepsKeys);
+}
+
+export function withIndexKernel<T, U>(fn: IndexedFunction<T, U>, input: KernelInput): Flow<U> {
+  return partitionKernel<T, U>({ name: 'mapPartitionsWithIndex', fn: (records, index) => fn(index, records) }, input);
+}
+
+export function glomKernel<T>(_: undefined, input: KernelInput): Flow<T[]> {
+  return Flow.of(input.task, async function* () {
+    yield { records: [await onlyInput<T>(input).toArray()] };
+  });
 }

@@ -3,6 +3,7 @@ import type { CachedPartition, TaskOutput, TaskSpec } from '@millrace/common/gen
 import { decodeValue, encodeValue } from '@millrace/serde';
 import { type Compute, type Consumer, invoke } from '../node.js';
 import type { LoadedCode } from '../packed-code.js';
+import { closeSpillFiles } from '../spill/spill-file.js';
 import type { StorageLevel } from '../storage-level.js';
 import { decodeColumnFrames, decodeRecordFrames, readRanges } from './block-io.js';
 import { cacheWhileReading } from './cache.js';
@@ -61,6 +62,6 @@ export async function runTask(
   const { value: code, accumulated } = loaded();
   const cached: CachedPartition[] = [];
   const flow = open(await decodeValue<TaskPlan>(plan), code, task, cached) as Flow<never>;
-  const value = encodeValue(await invoke(code.consumer, { flow, task }));
+  const value = encodeValue(await invoke(code.consumer, { flow, task }).finally(() => closeSpillFiles(task)));
   return { value, shuffleBlocks: task.shuffleBlocks, cached, accumulated: accumulated() };
 }

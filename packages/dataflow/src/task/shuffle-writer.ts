@@ -1,13 +1,14 @@
 import { MIB } from '@millrace/common';
-import { hashKey, KeyTable } from '@millrace/serde';
+import { estimateSize, hashKey, KeyTable } from '@millrace/serde';
 import type { ConsumerInput } from '../node.js';
 import { type Partitioner, partitionFunction } from '../partitioner.js';
 import { StorageLevel } from '../storage-level.js';
 import { columnFrames } from './block-io.js';
-import type { Columns, Combiner } from './flow.js';
+import type { Columns } from './flow.js';
 import { framedLength, joinFrames } from './frames.js';
 import { SizeTracker } from './size-tracker.js';
 import type { Task } from './task.js';
+import { type SeededCombiner, withZero } from './zero.js';
 
 /** Pairs that are not combined gain nothing from waiting, so they leave before they reach the old generation. */
 const UNCOMBINED_BLOCK_BYTES = 8 * MIB;
@@ -18,7 +19,7 @@ export interface ShuffleWrite<V, C> {
   readonly group: string;
   readonly partitioner: Partitioner;
   /** Combines on the map side. */
-  readonly combiner?: Combiner<V, C> | undefined;
+  readonly combiner?: SeededCombiner<V, C> | undefined;
 }
 
 /** Pairs dealt out by reduce partition. Each flush makes one block, with a range for each partition. */
@@ -73,7 +74,7 @@ export async function writeShuffle<K, V, C>(
   if (combiner) {
     const table = new KeyTable<K, C>();
     const size = new SizeTracker(task.host.spillBytes);
-    for await (const count of flow.combineInto(table, combiner)) {
+    for await (const count of flow.combineInto(table, withZero(combiner))) {
       if (!size.isFull(count, table.keys, table.values)) continue;
       buckets.add(table, table.hashes);
       table.clear();
@@ -81,10 +82,14 @@ export async function writeShuffle<K, V, C>(
     }
     buckets.add(table, table.hashes);
   } else {
-    const size = new SizeTracker(Math.min(UNCOMBINED_BLOCK_BYTES, task.host.spillBytes));
+    const limitBytes = Math.min(UNCOMBINED_BLOCK_BYTES, task.host.spillBytes);
+    let bytes = 0;
     for await (const columns of flow.columns(name)) {
       buckets.add(columns);
-      if (size.isFull(columns.keys.length, buckets.keys, buckets.values)) await buckets.flush();
+      bytes += estimateSize(columns.keys) + estimateSize(columns.values);
+      if (bytes < limitBytes) continue;
+      await buckets.flush();
+      bytes = 0;
     }
   }
   await buckets.flush();

@@ -46,12 +46,23 @@ export async function decodeValue<T>(bytes: Uint8Array): Promise<T> {
   return decode(input, classes ? await loadPrototypes(classes) : []) as T;
 }
 
-function encode(root: unknown, rootName: string, durable: boolean): Uint8Array<ArrayBuffer> {
+/** Bytes that stay on the thread that made them. Its classes are at hand, so decoding need not wait for them. */
+export function encodeLocally(value: unknown): { bytes: Uint8Array; prototypes: readonly object[] } {
+  const prototypes: object[] = [];
+  return { bytes: encode(value, 'value', false, prototypes), prototypes };
+}
+
+export function decodeLocally<T>(bytes: Uint8Array, prototypes: readonly object[]): T {
+  return decode(new ChunkReader(bytes), prototypes) as T;
+}
+
+function encode(root: unknown, rootName: string, durable: boolean, prototypes?: object[]): Uint8Array<ArrayBuffer> {
   const out = idleWriter ?? new ChunkWriter();
   idleWriter = undefined;
   try {
     const encoder = new Encoder(out, durable);
     encoder.value(root, 0);
+    prototypes?.push(...encoder.prototypes());
     return out.finish(encoder.classes.length > 0 ? encodeValue(encoder.classes) : undefined);
   } catch (error) {
     throw error instanceof Refusal ? error.toError(root, rootName) : error;

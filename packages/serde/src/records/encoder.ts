@@ -219,6 +219,11 @@ export class Encoder {
     else out.raw(new Uint8Array(value));
   }
 
+  /** Those of `classes`, in the same order. */
+  prototypes(): object[] {
+    return [...(this.classIds?.keys() ?? [])].map((owner) => owner.prototype);
+  }
+
   private instance(value: object, owner: Class, base: Base, depth: number): void {
     const symbol = base.kind === 'error' ? undefined : Object.getOwnPropertySymbols(value)[0];
     if (symbol) {

@@ -1,5 +1,5 @@
 // JSON that drops no value in silence, as JSON.stringify does with a Map, a Set or NaN.
-import { errorMessage, MillraceError } from '@millrace/common';
+import { errorMessage, MillraceError } from './errors.js';
 
 /** Anything deeper takes the slow path, which also finds cycles. */
 const MAX_PLAIN_DEPTH = 16;

@@ -1,6 +1,6 @@
+import { jsonLine } from '@millrace/common';
 import { expect, test } from 'vitest';
-import { FORMATS } from './formats.js';
-import { jsonLine } from './json-line.js';
+import { textLine } from './print-lines.js';
 
 test.each([
   [{ a: [1, 'x\ny', null] }, '{"a":[1,"x\\ny",null]}'],
@@ -24,6 +24,6 @@ test('refuses by name what JSON cannot hold', () => {
 });
 
 test('a text record stays one line', () => {
-  expect(['a', 1n, ['a\n', 1]].map(FORMATS.text.print)).toEqual(['a', '1', '["a\\n",1]']);
-  for (const record of ['a\nb', 'a\r']) expect(() => FORMATS.text.print(record)).toThrow('line break');
+  expect(['a', 1n, ['a\n', 1]].map(textLine)).toEqual(['a', '1', '["a\\n",1]']);
+  for (const record of ['a\nb', 'a\r']) expect(() => textLine(record)).toThrow('line break');
 });
