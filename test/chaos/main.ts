@@ -8,11 +8,13 @@ import { parseArgs } from 'node:util';
 import { errorMessage } from '@millrace/common';
 import { FAULTS, type FaultName, inject, pick, SURVIVED_BY_REPLICAS } from './faults.js';
 import { Rig } from './rig.js';
+import { poll } from './wait.js';
 
 const USAGE = 'Usage: npm run chaos -- [--seed N] [--minutes M] [--faults N] [--replicas]';
 /** The faults of one round start within this time of each other, so that later ones meet a recovery. */
 const MAX_GAP_MS = 1200;
 const ROUND_SIZES = [1, 1, 2, 2, 3, 3, 4, 5];
+const VICTIM_WAIT_MS = 10_000;
 const ROUNDS_PER_CHECK = 5;
 
 function readOptions() {
@@ -55,7 +57,8 @@ async function injectAll(rig: Rig, options: Options, injected: FaultName[], say:
       plan.map(async ({ name, atMs, choice }) => {
         await sleep(atMs);
         say(`round ${round}: ${name}`);
-        if (await inject(rig, name, choice)) injected.push(name);
+        // A victim that an earlier fault has killed is hit as soon as its successor appears.
+        if (await poll(() => inject(rig, name, choice), VICTIM_WAIT_MS)) injected.push(name);
         else say(`round ${round}: nobody was there for '${name}'`);
       }),
     );
