@@ -17,6 +17,7 @@ async function setUp() {
   onTestFinished(() => queue.close());
   return {
     dir,
+    queue,
     submit: (flags, level = 'default') => startMillrace(['submit', ...flags, PROGRAM, dir, String(port), level]),
     /** Resolves to the records, once all are acknowledged. The sender has then forgotten them. */
     async send(deliveries) {
@@ -118,4 +119,14 @@ test.each([true, false])('a killed driver, with the write-ahead log set to %s', 
   const report = `${before.length} received records were lost when the driver restarted.`;
   expect(linesOf(second, 'error')).toEqual(log ? [] : [expect.stringContaining(report)]);
   if (!log) await second.waitFor(new RegExp(`"level".*${report}`));
+});
+
+test('a write-ahead log that cannot be written fails the stream, and nothing is acknowledged', async () => {
+  const { dir, queue, submit } = await setUp();
+  const driver = submit(['--master', 'local[1]', '--conf', 'streaming.receiver.writeAheadLog.enable=true']);
+  await driver.waitFor(/^waiting/m);
+  writeFileSync(join(dir, 'checkpoint/wal'), 'a file in the place of the folder');
+  queue.send([{ key: 'a', seq: 1 }]);
+  expect([await driver.exited, queue.acknowledged]).toEqual([1, 0]);
+  expect(driver.stderr).toContain(join(dir, 'checkpoint/wal'));
 });
