@@ -1,6 +1,6 @@
 import { connectorKernels } from '@millrace/connectors';
 import { dataflowKernels } from '@millrace/dataflow';
-import { provideModule } from '@millrace/serde';
+import { provideModule, provideModuleLoader } from '@millrace/serde';
 import { streamingKernels } from '@millrace/streaming';
 import * as millrace from './public.js';
 
@@ -10,4 +10,5 @@ export function provideEngine(): void {
   provideModule('millrace:dataflow', dataflowKernels);
   provideModule('millrace:streaming', streamingKernels);
   provideModule('millrace:connectors', connectorKernels);
+  provideModuleLoader('millrace/testing', () => import('./testing/index.js'));
 }

@@ -23,6 +23,7 @@ export {
   type SortOptions,
   StorageLevel,
 } from '@millrace/dataflow';
+export type { QueueItem, QueueOptions, ReduceWindowOptions, WindowOptions } from '@millrace/streaming';
 export {
   type Advance,
   type BatchId,

@@ -1,5 +1,5 @@
-import { type Duration, MillraceError, systemClock } from '@millrace/common';
-import { socketSource } from '@millrace/connectors';
+import { type Clock, type Duration, MillraceError, systemClock } from '@millrace/common';
+import { fileSource, socketSource } from '@millrace/connectors';
 import {
   type DStream,
   parseBatchInterval,
@@ -13,6 +13,8 @@ export interface StreamingContextOptions extends ContextOptions {
   readonly batchInterval: Duration;
   /** A context to run on, in place of `name`, `master` and `conf`. It is left running when the streams stop. */
   readonly context?: Context | undefined;
+  /** @internal */
+  readonly clock?: Clock;
 }
 
 /**
@@ -35,7 +37,7 @@ export class StreamingContext extends StreamContext {
     }
     const context = given ?? new Context({ name, master, conf });
     const release = async (): Promise<void> => (given ? undefined : context.stop());
-    super({ context, driver: context.driver, clock: systemClock, release }, intervalMs);
+    super({ context, driver: context.driver, clock: options.clock ?? systemClock, release }, intervalMs);
     this.context = context;
   }
 
@@ -50,6 +52,11 @@ export class StreamingContext extends StreamContext {
     const ssc = await create();
     if (ssc instanceof StreamingContext) return ssc.checkpoint(dir);
     throw new MillraceError('BAD_ARGUMENT', "getOrCreate's function must return the StreamingContext that it made.");
+  }
+
+  /** The lines of the files that appear in a folder from the first start on. To read older ones too, use `fileSource`. */
+  textFileStream(dir: string, options?: SourceOptions): DStream<string> {
+    return this.stream(fileSource(dir, { newFilesOnly: true }), options);
   }
 
   /** The same as `stream(socketSource(host, port, options), options)`. */

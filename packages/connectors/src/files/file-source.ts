@@ -3,13 +3,15 @@ import { checkInteger } from '@millrace/dataflow';
 import { absoluteLocation, checkEncoding, openStore } from '@millrace/storage';
 import type { Source } from '@millrace/streaming';
 import { checkChoice, checkOptionNames } from '../options.js';
-import { type FileOffset, FilePlanner } from './file-planner.js';
+import { type FileOffset, FilePlanner, passOverExisting } from './file-planner.js';
 import { FORMAT_NAMES, type FormatName } from './formats.js';
 import { type FileSplit, readFileSplit } from './read-pieces.js';
 
 export interface FileSourceOptions {
   /** By default `text`. */
   readonly format?: FormatName | undefined;
+  /** Passes over what the files hold at the query's very first start. By default that is read too. */
+  readonly newFilesOnly?: boolean | undefined;
   /** By default 10,000. */
   readonly maxFilesPerBatch?: number | undefined;
   /** For files that have no byte-order mark. By default UTF-8, or UTF-16 where that is evident. */
@@ -22,7 +24,7 @@ export interface FileSourceOptions {
   readonly onLostInput?: 'fail' | 'skip' | undefined;
 }
 
-const OPTIONS = ['format', 'maxFilesPerBatch', 'encoding', 'settleTime', 'onBadRecord', 'onLostInput'];
+const OPTIONS = ['format', 'newFilesOnly', 'maxFilesPerBatch', 'encoding', 'settleTime', 'onBadRecord', 'onLostInput'];
 
 /**
  * The records of the files in a folder or a glob: those that are there, those that come later, and what is appended to
@@ -50,6 +52,7 @@ export function fileSource(dir: string, options: FileSourceOptions = {}): Source
     async open(context) {
       // A location of an unknown kind is refused at the start, not in the first batch.
       await openStore(settings.pattern);
+      if (options.newFilesOnly) await passOverExisting(context, settings);
       return new FilePlanner(context, settings);
     },
   };

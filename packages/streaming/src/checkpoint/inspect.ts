@@ -6,6 +6,7 @@ import { Epoch, openStore, readSealed, type Store } from '@millrace/storage';
 import type { LoggedBlock } from '../receivers/messages.js';
 import { readLoggedBlock } from '../receivers/write-ahead-log.js';
 import type { StateStep } from '../state/state-operator.js';
+import type { StoredPane } from '../windows/panes.js';
 import type { Role } from './graph.js';
 import { ledgerPrefix, readStored, type Stored } from './records.js';
 import { STATE_FOLDER } from './state-folder.js';
@@ -93,7 +94,7 @@ async function reportSource(
 
 async function verifyState(folder: Store, file: string): Promise<void> {
   // Reading checks each frame, and the seal at the end.
-  for await (const _ of readSealed(folder, file, 'STAT'));
+  for await (const _ of readSealed(folder, file, file.endsWith('.records') ? 'RECS' : 'STAT'));
 }
 
 async function reportOperator(
@@ -106,9 +107,9 @@ async function reportOperator(
   const steps: StateStep[] = [];
   const sizes: number[] = [];
   for (const { key, bytes } of entriesOf(stored, 'state', name)) {
-    const step = await decodeValue<StateStep>(bytes);
-    steps.push(step);
-    for (const file of step.files.filter((file) => file !== undefined)) {
+    const entry = await decodeValue<StateStep | StoredPane | { files?: undefined }>(bytes);
+    if ('keys' in entry) steps.push(entry);
+    for (const file of (entry.files ?? []).filter((file) => file !== undefined)) {
       sizes.push((await folder.stat(file))?.size ?? 0);
       needs.push({ key, file: folder.locate(file), verify: () => verifyState(folder, file) });
     }

@@ -10,7 +10,8 @@ export class StateFolder {
   readonly #epoch: number;
   readonly #sweeper: Sweeper;
   #neededFrom = 0;
-  #neededByLastCommit = 0;
+  /** What each commit that is still remembered needs, oldest first. */
+  readonly #commits: { readonly timeMs: number; readonly neededFrom: number }[] = [];
 
   constructor(checkpoint: Store, name: string, epoch: number) {
     this.store = checkpoint.child(`${STATE_FOLDER}/${name}`);
@@ -28,10 +29,12 @@ export class StateFolder {
     this.#neededFrom = batchId;
   }
 
-  /** The commit before the last stays whole too, in case the last one's log entry is cut off. */
-  committed(): void {
-    this.#sweeper.removeBefore(this.#neededByLastCommit);
-    this.#neededByLastCommit = this.#neededFrom;
+  /** The commit before the remembered ones stays whole too, in case the last one's log entry is cut off. */
+  committed(timeMs: number, rememberMs: number): void {
+    const commits = this.#commits;
+    commits.push({ timeMs, neededFrom: this.#neededFrom });
+    while ((commits[1]?.timeMs ?? timeMs) < timeMs - rememberMs) commits.shift();
+    if (commits.length > 1) this.#sweeper.removeBefore(commits[0]?.neededFrom ?? 0);
   }
 
   close(): Promise<void> {

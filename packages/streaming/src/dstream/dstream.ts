@@ -1,23 +1,36 @@
 import { DRIVER_ONLY, type DriverOnly, type Duration, MillraceError, parseDuration } from '@millrace/common';
 import {
+  type AsyncMapper,
   call,
   checkFunction,
   checkInteger,
   checkSynchronous,
+  type MapAsyncOptions,
   type Pair,
-  RDD,
+  type RDD,
   type Records,
   type ShuffleOptions,
+  StorageLevel,
   type Value,
 } from '@millrace/dataflow';
 import type { BatchId, Sink } from '../connector.js';
 import { sinkBatch } from '../loop/sink-batch.js';
 import { type MappingFunction, mapWithState } from '../state/map-with-state.js';
 import { type UpdateFunction, updateByKey } from '../state/update-by-key.js';
+import {
+  type ReduceWindowOptions,
+  type Reduction,
+  reduceWindowNode,
+  type WindowOptions,
+  windowNode,
+} from '../windows/window-nodes.js';
 import { printBatch } from './print.js';
+import { add, oneUnderOneKey, underOneKey, withOne } from './record-functions.js';
 import { type StateNodes, type StateOptions, stateNodes } from './state-node.js';
 import type { StreamGraph } from './stream-graph.js';
-import { derivedNode, type StreamNode } from './stream-node.js';
+import { combinedNode, type StreamNode } from './stream-node.js';
+
+const ONE_PARTITION = { partitions: 1 };
 
 type KeyOf<T> = T extends Pair<infer K, unknown> ? K : never;
 type ValueOf<T> = T extends Pair<unknown, infer V> ? V : never;
@@ -58,13 +71,11 @@ export class DStream<out T> {
 
   /** @example lines.map((line) => line.length) */
   map<U extends Value>(fn: (record: T) => U): DStream<U> {
-    checkSynchronous(fn, 'map');
     return this.#each((rdd) => rdd.map(fn));
   }
 
   /** @example lines.flatMap((line) => line.split(' ')) */
   flatMap<U extends Value>(fn: (record: T) => Iterable<U>): DStream<U> {
-    checkSynchronous(fn, 'flatMap');
     return this.#each((rdd) => rdd.flatMap(fn));
   }
 
@@ -72,7 +83,6 @@ export class DStream<out T> {
   filter<S extends T>(fn: (record: T) => record is S): DStream<S>;
   filter(fn: (record: T) => unknown): DStream<T>;
   filter(fn: (record: T) => unknown): DStream<T> {
-    checkSynchronous(fn, 'filter');
     return this.#each((rdd) => rdd.filter(fn));
   }
 
@@ -81,28 +91,209 @@ export class DStream<out T> {
     fn: (records: IterableIterator<T>) => Records<U>,
     options?: { readonly preservesPartitioning?: boolean },
   ): DStream<U> {
-    checkFunction(fn, 'mapPartitions');
     return this.#each((rdd) => rdd.mapPartitions(fn, options));
+  }
+
+  /**
+   * Awaits `fn` for each record, with several calls at once, and keeps the records' order.
+   *
+   * @example ids.mapAsync((id) => lookUp(id), { concurrency: 16 })
+   */
+  mapAsync<U extends Value>(fn: AsyncMapper<T, U>, options?: MapAsyncOptions): DStream<U> {
+    return this.#each((rdd) => rdd.mapAsync(fn, options));
+  }
+
+  /** Each partition as one array. */
+  glom(): DStream<T[]> {
+    return this.#each((rdd) => rdd.glom());
+  }
+
+  /** @example lines.repartition(8) */
+  repartition(partitions: number): DStream<T> {
+    return this.#each((rdd) => rdd.repartition(partitions));
+  }
+
+  /** One record for each batch: how many records it has. */
+  count(): DStream<number> {
+    const zero = this.graph.context.parallelize<[null, number]>([[null, 0]], 1);
+    return this.#each((rdd) => rdd.map(oneUnderOneKey).union(zero).reduceByKey(add, ONE_PARTITION).values());
+  }
+
+  /** @example words.countByValue() // ['the', 3], ['whale', 1] */
+  countByValue(options?: ShuffleOptions): DStream<[T, number]> {
+    return this.map(withOne).reduceByKey(add, options);
+  }
+
+  /**
+   * One record for each batch that has any.
+   *
+   * @example sizes.reduce((a, b) => a + b)
+   */
+  reduce<V>(this: DStream<V>, fn: (a: V, b: V) => V): DStream<V> {
+    return this.#each((rdd) => rdd.map(underOneKey).reduceByKey(fn, ONE_PARTITION).values());
+  }
+
+  /** @example errors.union(warnings) */
+  union<U = T>(...others: DStream<U>[]): DStream<T | U> {
+    return combine<T | U, T | U>(this.graph, 'union', [this, ...others], (rdds) => this.graph.context.union(rdds));
   }
 
   /**
    * Makes each batch with any RDD operators. The function runs on the driver, once a batch, and may be async.
    *
-   * @example words.transform((rdd, time) => rdd.map((word) => [word, time]))
+   * @example counts.transform((rdd) => rdd.sortBy(([, count]) => -count))
    */
   transform<U>(fn: (rdd: RDD<T>, time: number) => RDD<U> | Promise<RDD<U>>): DStream<U> {
     checkFunction(fn, 'transform');
-    return this.#each(async (rdd, time) => {
-      const result = await fn(rdd, time);
-      if (result instanceof RDD) return result;
-      throw new MillraceError('BAD_ARGUMENT', "transform's function must return an RDD.");
-    });
+    return combine(this.graph, 'transform', [this], ([rdd], time) => fn(rdd as RDD<T>, time));
+  }
+
+  /** @example seen.transformWith(banned, (a, b) => a.subtract(b)) */
+  transformWith<O, U>(
+    other: DStream<O>,
+    fn: (rdd: RDD<T>, other: RDD<O>, time: number) => RDD<U> | Promise<RDD<U>>,
+  ): DStream<U> {
+    return this.#with('transformWith', other, checkFunction(fn, 'transformWith'));
+  }
+
+  /** @example counts.mapValues((count) => count * 2) */
+  mapValues<K, V, U extends Value>(this: DStream<Pair<K, V>>, fn: (value: V) => U): DStream<[K, U]> {
+    return this.#each((rdd) => rdd.mapValues(fn));
+  }
+
+  /** @example posts.flatMapValues((post) => post.tags) */
+  flatMapValues<K, V, U extends Value>(this: DStream<Pair<K, V>>, fn: (value: V) => Iterable<U>): DStream<[K, U]> {
+    return this.#each((rdd) => rdd.flatMapValues(fn));
   }
 
   /** @example pairs.reduceByKey((a, b) => a + b) */
   reduceByKey<K, V>(this: DStream<Pair<K, V>>, fn: (a: V, b: V) => V, options?: ShuffleOptions): DStream<[K, V]> {
-    checkSynchronous(fn, 'reduceByKey');
     return this.#each((rdd) => rdd.reduceByKey(fn, options));
+  }
+
+  /** @example visits.groupByKey() // ['ann', ['/', '/help']] */
+  groupByKey<K, V>(this: DStream<Pair<K, V>>, options?: ShuffleOptions): DStream<[K, V[]]> {
+    return this.#each((rdd) => rdd.groupByKey(options));
+  }
+
+  /** @example pages.combineByKey((page) => new Set([page]), (set, page) => set.add(page), (a, b) => new Set([...a, ...b])) */
+  combineByKey<K, V, C extends Value>(
+    this: DStream<Pair<K, V>>,
+    create: (value: V) => C,
+    merge: (total: C, value: V) => C,
+    mergeTotals: (a: C, b: C) => C,
+    options?: ShuffleOptions,
+  ): DStream<[K, C]> {
+    return this.#each((rdd) => rdd.combineByKey(create, merge, mergeTotals, options));
+  }
+
+  /** Each key's values from both streams. Like the joins, it pairs batches of the same time only. */
+  cogroup<K, V, W>(
+    this: DStream<Pair<K, V>>,
+    other: DStream<Pair<K, W>>,
+    options?: ShuffleOptions,
+  ): DStream<[K, [V[], W[]]]> {
+    return this.#with('cogroup', other, (a, b) => a.cogroup(b, options));
+  }
+
+  /** @example clicks.window('1m').join(views.window('1m')) */
+  join<K, V, W>(this: DStream<Pair<K, V>>, other: DStream<Pair<K, W>>, options?: ShuffleOptions): DStream<[K, [V, W]]> {
+    return this.#with('join', other, (a, b) => a.join(b, options));
+  }
+
+  /** A side that lacks the key is `undefined`, here and in the other outer joins. */
+  leftOuterJoin<K, V, W>(
+    this: DStream<Pair<K, V>>,
+    other: DStream<Pair<K, W>>,
+    options?: ShuffleOptions,
+  ): DStream<[K, [V, W | undefined]]> {
+    return this.#with('leftOuterJoin', other, (a, b) => a.leftOuterJoin(b, options));
+  }
+
+  rightOuterJoin<K, V, W>(
+    this: DStream<Pair<K, V>>,
+    other: DStream<Pair<K, W>>,
+    options?: ShuffleOptions,
+  ): DStream<[K, [V | undefined, W]]> {
+    return this.#with('rightOuterJoin', other, (a, b) => a.rightOuterJoin(b, options));
+  }
+
+  fullOuterJoin<K, V, W>(
+    this: DStream<Pair<K, V>>,
+    other: DStream<Pair<K, W>>,
+    options?: ShuffleOptions,
+  ): DStream<[K, [V | undefined, W | undefined]]> {
+    return this.#with('fullOuterJoin', other, (a, b) => a.fullOuterJoin(b, options));
+  }
+
+  /**
+   * At every `slide`, the records of the last `length`. Both are multiples of this stream's slide, which is the default
+   * for `slide`. Windows are aligned to the program's first start, and the early ones are partial.
+   *
+   * @example lines.window('30s', '10s')
+   */
+  window(length: Duration, slide?: Duration, options?: WindowOptions): DStream<T> {
+    return new DStream(
+      this.graph,
+      windowNode({ graph: this.graph, parent: this.node, kind: 'window', length, slide, options }),
+    );
+  }
+
+  /**
+   * Each key's total over a window. `fn` must be associative. Each batch is reduced once, however long the window.
+   *
+   * @example pairs.reduceByKeyAndWindow((a, b) => a + b, '10m', '1s')
+   */
+  reduceByKeyAndWindow<K, V>(
+    this: DStream<Pair<K, V>>,
+    fn: (a: V, b: V) => V,
+    length: Duration,
+    slide?: Duration,
+    options?: ReduceWindowOptions<K, V>,
+  ): DStream<[K, V]> {
+    return this.#reduceWindow('reduceByKeyAndWindow', length, slide, { ...options, reduce: fn });
+  }
+
+  /** @example visits.groupByKeyAndWindow('1m', '10s') */
+  groupByKeyAndWindow<K, V>(
+    this: DStream<Pair<K, V>>,
+    length: Duration,
+    slide?: Duration,
+    options?: WindowOptions & ShuffleOptions,
+  ): DStream<[K, V[]]> {
+    const spec = { graph: this.graph, parent: this.node, kind: 'groupByKeyAndWindow', length, slide, options };
+    return new DStream(this.graph, windowNode(spec)).groupByKey(options);
+  }
+
+  /** @example sizes.reduceByWindow((a, b) => Math.max(a, b), '1m') */
+  reduceByWindow<V>(
+    this: DStream<V>,
+    fn: (a: V, b: V) => V,
+    length: Duration,
+    slide?: Duration,
+    options?: WindowOptions & Pick<ReduceWindowOptions<null, V>, 'inverse'>,
+  ): DStream<V> {
+    const reduction = { ...options, ...ONE_PARTITION, reduce: fn };
+    return this.map(underOneKey)
+      .#reduceWindow('reduceByWindow', length, slide, reduction)
+      .#each((rdd) => rdd.values());
+  }
+
+  /** How many records each window has. As in Spark, there is no count until the stream's first record. */
+  countByWindow(length: Duration, slide?: Duration, options?: WindowOptions): DStream<number> {
+    const reduction: Reduction<null, number> = { ...options, ...ONE_PARTITION, reduce: add, whenEmpty: [[null, 0]] };
+    return this.map(oneUnderOneKey)
+      .#reduceWindow('countByWindow', length, slide, reduction)
+      .#each((rdd) => rdd.values());
+  }
+
+  /** @example statuses.countByValueAndWindow('5m', '10s') */
+  countByValueAndWindow(
+    length: Duration,
+    slide?: Duration,
+    options?: WindowOptions & ShuffleOptions,
+  ): DStream<[T, number]> {
+    return this.map(withOne).#reduceWindow('countByValueAndWindow', length, slide, { ...options, reduce: add });
   }
 
   /**
@@ -160,6 +351,28 @@ export class DStream<out T> {
     return this;
   }
 
+  /** Keeps each batch on the executors, so that several outputs compute it once. */
+  persist(level: StorageLevel = StorageLevel.MEMORY_ONLY): this {
+    this.graph.checkNotStarted('persist');
+    this.node.storage = level;
+    return this;
+  }
+
+  /** `persist` with the default level. */
+  cache(): this {
+    return this.persist();
+  }
+
+  /**
+   * The batches with times from `from` to `to`, both included. Earlier batches are there only as far back as the
+   * context was told to `remember`, and only for a stream that leads to an output.
+   *
+   * @example lines.foreachRDD((_, { time }) => ssc.context.union(lines.slice(time - 2000, time)).count())
+   */
+  slice(from: number, to: number): RDD<T>[] {
+    return this.graph.history.slice(this.node, from, to);
+  }
+
   /**
    * Calls `fn` on the driver for each batch, and awaits it. After a failure it is called again with the same batch.
    *
@@ -180,6 +393,13 @@ export class DStream<out T> {
     });
   }
 
+  /** Saves each batch as the folder `<prefix>-<batch time>.<suffix>`. A batch that runs again replaces its folder. */
+  saveAsTextFiles(prefix: string, suffix = ''): void {
+    const write = (rdd: RDD<T>, { time }: BatchId) =>
+      rdd.saveAsTextFile(`${prefix}-${time}${suffix && `.${suffix}`}`, { overwrite: true });
+    this.graph.addOutput({ name: 'saveAsTextFiles', node: this.node, open: () => ({ write }) });
+  }
+
   /** @example totals.writeTo(fileSink('out', { format: 'jsonl' })) */
   writeTo(sink: Sink<T>): void {
     if (typeof sink?.open !== 'function')
@@ -195,9 +415,51 @@ export class DStream<out T> {
     });
   }
 
-  #each<U>(derive: (rdd: RDD<T>, time: number) => RDD<U> | Promise<RDD<U>>): DStream<U> {
-    return new DStream(this.graph, derivedNode(this.node, derive));
+  /** Applies RDD operators to each batch. They are lazy, so trying them on an empty RDD checks their arguments now. */
+  #each<U>(derive: (rdd: RDD<T>) => RDD<U>): DStream<U> {
+    derive(this.graph.context.parallelize<never>([], 1));
+    return this.transform(derive);
   }
+
+  #with<O, U>(
+    operator: string,
+    other: DStream<O>,
+    derive: (a: RDD<T>, b: RDD<O>, time: number) => RDD<U> | Promise<RDD<U>>,
+  ): DStream<U> {
+    return combine<unknown, U>(this.graph, operator, [this, other], ([a, b], time) =>
+      derive(a as RDD<T>, b as RDD<O>, time),
+    );
+  }
+
+  #reduceWindow<K, V>(
+    this: DStream<Pair<K, V>>,
+    kind: string,
+    length: Duration,
+    slide: Duration | undefined,
+    reduction: Reduction<K, V>,
+  ): DStream<[K, V]> {
+    const { graph, node: parent } = this;
+    return new DStream(graph, reduceWindowNode({ graph, parent, kind, length, slide, options: reduction }, reduction));
+  }
+}
+
+/** @internal A stream whose every batch is made from the batches of `streams` at the same time. */
+export function combine<T, U>(
+  graph: StreamGraph,
+  operator: string,
+  streams: readonly DStream<T>[],
+  derive: (rdds: RDD<T>[], time: number) => RDD<U> | Promise<RDD<U>>,
+): DStream<U> {
+  if (!streams.every((stream) => stream instanceof DStream && stream.graph === graph)) {
+    throw new MillraceError('BAD_ARGUMENT', `${operator} needs DStreams of one streaming context.`, {
+      hint: 'To combine a stream with an RDD, use transform((rdd) => ...).',
+    });
+  }
+  const parents = streams.map(({ node }) => node);
+  return new DStream(
+    graph,
+    combinedNode(operator, parents, (rdds, time) => derive(rdds as RDD<T>[], time)),
+  );
 }
 
 /** What a `mapWithState` function returns, with a way to the state itself. */

@@ -5,7 +5,7 @@ import type { Update } from '../state/state-tasks.js';
 import type { StreamGraph } from './stream-graph.js';
 import type { StreamNode } from './stream-node.js';
 
-const DEFAULT_SNAPSHOT_INTERVAL_MS = 10_000;
+export const DEFAULT_SNAPSHOT_INTERVAL_MS = 10_000;
 
 export interface StateOptions<K, S> extends ShuffleOptions {
   /** Ties the operator to its state in a checkpoint, so that the program around it can change. */
@@ -46,7 +46,7 @@ export function stateNodes<K, S, Out>(
   const emitted: StreamNode<Out> = {
     slideMs,
     parents: [parent],
-    stored: { role: 'state', part, required: true },
+    stored: { role: 'state', parts: [part], required: true },
     async open(run) {
       const snapshotIntervalMs =
         emitted.snapshotIntervalMs ?? snapshots.snapshotIntervalMs ?? DEFAULT_SNAPSHOT_INTERVAL_MS;

@@ -7,7 +7,7 @@ import {
   MillraceError,
   parseDuration,
 } from '@millrace/common';
-import { type Lineage, RDD, type RDDContext } from '@millrace/dataflow';
+import { checkFunction, type Lineage, RDD, type RDDContext, type Value } from '@millrace/dataflow';
 import type { Driver } from '@millrace/driver';
 import { absoluteLocation } from '@millrace/storage';
 import type { Source } from '../connector.js';
@@ -16,8 +16,9 @@ import type { OpenInput } from '../loop/pipeline.js';
 import { sourceInput } from '../loop/source-input.js';
 import { Receiver } from '../receivers/receiver.js';
 import { receiverInput } from '../receivers/receiver-input.js';
-import { DStream } from './dstream.js';
+import { combine, DStream } from './dstream.js';
 import type { StreamingListener } from './listener.js';
+import { type QueueItem, type QueueOptions, queueInput } from './queue-input.js';
 import { StreamGraph } from './stream-graph.js';
 import { StreamPipeline } from './stream-pipeline.js';
 
@@ -53,7 +54,7 @@ export class StreamContext {
 
   /** @internal */
   constructor(host: StreamHost, intervalMs: number) {
-    this.graph = new StreamGraph(intervalMs);
+    this.graph = new StreamGraph(host.context, intervalMs);
     this.#host = host;
     this.#lifecycle = new Lifecycle(() => host.release());
   }
@@ -102,6 +103,35 @@ export class StreamContext {
       onEvent: (event, info) => listeners.emit(event, info),
     });
     return this.inputStream('receiver', '', input, options);
+  }
+
+  /**
+   * Each batch takes an item from the front of `queue`, which the program may go on adding to.
+   *
+   * @example ssc.queueStream([['a', 'b'], ['c']])
+   */
+  queueStream<T extends Value>(queue: QueueItem<T>[], options?: QueueOptions<T> & SourceOptions): DStream<T> {
+    return this.inputStream('queueStream', '', queueInput(queue, options ?? {}), options);
+  }
+
+  /** @example ssc.union(ports.map((port) => ssc.socketTextStream('localhost', port))) */
+  union<T>(streams: readonly DStream<T>[]): DStream<T> {
+    return combine(this.graph, 'union', streams, (rdds) => this.graph.context.union(rdds));
+  }
+
+  /** Makes each batch from the batches of several streams. The function runs on the driver, and may be async. */
+  transform<T, U>(
+    streams: readonly DStream<T>[],
+    fn: (rdds: RDD<T>[], time: number) => RDD<U> | Promise<RDD<U>>,
+  ): DStream<U> {
+    return combine(this.graph, 'transform', streams, checkFunction(fn, 'transform'));
+  }
+
+  /** Keeps each batch's RDDs usable for this long, for `slice`. They are not kept across a restart. */
+  remember(duration: Duration): this {
+    this.graph.checkNotStarted('remember');
+    this.graph.history.rememberMs = parseDuration(duration, 'remember');
+    return this;
   }
 
   addStreamingListener(listener: StreamingListener): void {
@@ -154,7 +184,7 @@ export class StreamContext {
     return new DStream(graph, {
       slideMs: graph.intervalMs,
       parents: [],
-      stored: { role: 'source', part, required: false },
+      stored: { role: 'source', parts: [part], required: false },
       open: ({ context }) => ({ compute: ({ batch }) => new RDD(context, batch.input(part.name) as Lineage<T>) }),
     });
   }

@@ -1,8 +1,9 @@
 import { MillraceError } from '@millrace/common';
-import type { RDD } from '@millrace/dataflow';
+import type { RDD, RDDContext } from '@millrace/dataflow';
 import { Parts } from '../checkpoint/graph.js';
 import type { BatchId } from '../connector.js';
 import type { OpenInput, Run } from '../loop/pipeline.js';
+import { History } from './history.js';
 import { Listeners } from './listener.js';
 import type { StreamNode } from './stream-node.js';
 
@@ -20,6 +21,7 @@ export interface Output<T> {
 
 /** What a program has declared on one streaming context. It is fixed when the context starts. */
 export class StreamGraph {
+  readonly context: RDDContext;
   readonly intervalMs: number;
   readonly listeners = new Listeners();
   readonly sources = new Parts();
@@ -27,10 +29,11 @@ export class StreamGraph {
   readonly sinks = new Parts();
   readonly inputs = new Map<string, OpenInput<unknown>>();
   readonly outputs: Output<unknown>[] = [];
-  rememberMs = 0;
+  readonly history = new History();
   started = false;
 
-  constructor(intervalMs: number) {
+  constructor(context: RDDContext, intervalMs: number) {
+    this.context = context;
     this.intervalMs = intervalMs;
   }
 

@@ -1,5 +1,6 @@
+import { formatDuration, MillraceError } from '@millrace/common';
 import type { GraphPart } from '@millrace/common/generated/checkpoint';
-import type { RDD } from '@millrace/dataflow';
+import { RDD, type StorageLevel } from '@millrace/dataflow';
 import type { Batch, Run } from '../loop/pipeline.js';
 
 /** A batch, as a stream's operators see it. */
@@ -29,7 +30,7 @@ export interface StreamNode<T> {
   /** What it has in a checkpoint. */
   readonly stored?: {
     readonly role: 'source' | 'state';
-    readonly part: GraphPart;
+    readonly parts: readonly GraphPart[];
     /** Whether it cannot run without a checkpoint directory. */
     readonly required: boolean;
   };
@@ -37,17 +38,29 @@ export interface StreamNode<T> {
   readonly windowMs?: number;
   /** Set by `dstream.checkpoint`. */
   snapshotIntervalMs?: number;
+  /** Set by `dstream.persist`. */
+  storage?: StorageLevel;
   open(run: Run): RunningNode<T> | Promise<RunningNode<T>>;
 }
 
-/** A stream whose every batch is a function of its parent's. */
-export function derivedNode<T, U>(
-  parent: StreamNode<T>,
-  derive: (rdd: RDD<T>, time: number) => RDD<U> | Promise<RDD<U>>,
+/** A stream whose every batch is a function of its parents' batches at the same time. */
+export function combinedNode<U>(
+  operator: string,
+  parents: readonly StreamNode<unknown>[],
+  combine: (rdds: RDD<unknown>[], time: number) => RDD<U> | Promise<RDD<U>>,
 ): StreamNode<U> {
-  return {
-    slideMs: parent.slideMs,
-    parents: [parent],
-    open: () => ({ compute: (tick) => derive(tick.rddOf(parent), tick.time) }),
+  const [slideMs, ...others] = new Set(parents.map((parent) => parent.slideMs));
+  if (slideMs === undefined) throw new MillraceError('BAD_ARGUMENT', `${operator} needs at least one stream.`);
+  if (others.length > 0) {
+    const slides = [slideMs, ...others].map(formatDuration).join(' and ');
+    throw new MillraceError('BAD_ARGUMENT', `${operator} needs streams with the same slide, not ${slides}.`, {
+      hint: 'Put a window with the longer slide on the faster stream.',
+    });
+  }
+  const compute = async (tick: Tick): Promise<RDD<U>> => {
+    const result = await combine(parents.map(tick.rddOf), tick.time);
+    if (result instanceof RDD) return result;
+    throw new MillraceError('BAD_ARGUMENT', `${operator}'s function must return an RDD.`);
   };
+  return { slideMs, parents, open: () => ({ compute }) };
 }

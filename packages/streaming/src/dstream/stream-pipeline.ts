@@ -34,14 +34,14 @@ export class StreamPipeline implements Pipeline {
     if (stateful && !hasCheckpoint) {
       throw new MillraceError(
         'NO_CHECKPOINT',
-        `${stateful.part.kind} keeps state, so it needs a checkpoint directory.`,
+        `${stateful.parts[0]?.kind} keeps state, so it needs a checkpoint directory.`,
         {
           hint: 'Call checkpoint(dir) on the streaming context, or make it with getOrCreate.',
         },
       );
     }
     const parts = (role: string): GraphPart[] =>
-      nodes.flatMap(({ stored }) => (stored?.role === role ? [stored.part] : []));
+      nodes.flatMap(({ stored }) => (stored?.role === role ? stored.parts : []));
     const horizons = new Map<StreamNode<unknown>, number>();
     for (const node of nodes) {
       const own = node.windowMs === undefined ? 0 : node.windowMs + node.slideMs;
@@ -53,7 +53,7 @@ export class StreamPipeline implements Pipeline {
     this.graph = { batchIntervalMs: streams.intervalMs, sources: parts('source'), operators: parts('state') };
     this.inputs = new Map(this.graph.sources.map(({ name }) => [name, required(streams.inputs.get(name), 'an input')]));
     // With a checkpoint, a window's contents are in files. Without one, they may have to be made again from input.
-    this.rememberMs = Math.max(streams.rememberMs, hasCheckpoint ? 0 : this.#horizonMs);
+    this.rememberMs = Math.max(streams.history.rememberMs, hasCheckpoint ? 0 : this.#horizonMs);
   }
 
   async open(run: Run): Promise<Cadence> {
@@ -74,7 +74,7 @@ export class StreamPipeline implements Pipeline {
   async run(batch: Batch): Promise<void> {
     const { checkpoint, scope } = required(this.#run, 'an open pipeline');
     const { record } = batch;
-    const rdds = new Map<StreamNode<unknown>, RDD<unknown>>();
+    const rdds = this.#streams.history.begin(record.timeMs);
     const tick: Tick = {
       batch,
       time: record.timeMs,
@@ -86,7 +86,9 @@ export class StreamPipeline implements Pipeline {
     const operations = this.#begin(record);
     for (const [node, running] of this.#running) {
       await running.observe?.(tick);
-      if (tick.isDue(node)) rdds.set(node, await running.compute(tick));
+      if (!tick.isDue(node)) continue;
+      const rdd = await running.compute(tick);
+      rdds.set(node, node.storage ? rdd.persist(node.storage) : rdd);
     }
     for (const [id, [{ name, node }, output]] of [...this.#outputs].entries()) {
       if (!tick.isDue(node)) continue;

@@ -224,7 +224,7 @@ export class Query {
     if (batch.attempts === 1)
       this.#inputs.observe(batch, clock.now() - this.#startedAtMs, this.#startedAtMs - batch.timeMs);
     pipeline.committed(batch);
-    for (const folder of this.#folders) folder.committed();
+    for (const folder of this.#folders) folder.committed(batch.timeMs, pipeline.rememberMs);
     const kept = this.#remembered.findIndex((old) => old.batch.timeMs >= batch.timeMs - pipeline.rememberMs);
     const forgotten = this.#remembered.splice(0, kept < 0 ? this.#remembered.length : kept);
     this.#remembered.push({ batch, freeCaches: this.#scope.endBatch() });

@@ -1,0 +1,2 @@
+// Everything that `import ... from 'millrace/testing'` offers.
+export { type RunBatchesOptions, runBatches } from './run-batches.js';
