@@ -124,7 +124,9 @@ export class Rig {
     const problems = wrong.length > 0 ? wrong : missing;
     if (problems.length === 0) return;
     const shown = problems.slice(0, SHOWN_PROBLEMS).join('\n');
-    throw new Error(`The output differs from what was sent, in ${problems.length} ways:\n${shown}`);
+    const idleMs = Date.now() - (this.progress.notes('commit').at(-1)?.at ?? 0);
+    const summary = `The output differs from what was sent, in ${problems.length} ways.`;
+    throw new Error(`${summary} The last commit was ${idleMs} ms ago.\n${shown}`);
   }
 
   #flow(): void {
