@@ -35,7 +35,12 @@ async function flood(socket: Socket, durationMs: number): Promise<number> {
 function rowsOf({ samples }: Report, durationMs: number): Row[] {
   const startMs = samples[0]?.atMs ?? 0;
   const third = (n: number) => samples.filter(({ atMs }) => Math.floor((3 * (atMs - startMs)) / durationMs) === n);
-  const compare = (what: string, unit: string, read: (sample: Sample) => number[], limit?: (first: number) => number) => {
+  const compare = (
+    what: string,
+    unit: string,
+    read: (sample: Sample) => number[],
+    limit?: (first: number) => number,
+  ) => {
     const [first = [], last = []] = [0, 2].map((n) => third(n).flatMap(read));
     const target = limit && { target: { atMost: Math.round(limit(median(first))) } };
     return [
@@ -52,7 +57,12 @@ function rowsOf({ samples }: Report, durationMs: number): Row[] {
     );
   return [
     ...[...new Set(samples.flatMap(({ rss }) => Object.keys(rss)))].flatMap(memory),
-    ...compare('Scheduling delay', ' ms', ({ delayMs }) => [delayMs], (first) => first + 250),
+    ...compare(
+      'Scheduling delay',
+      ' ms',
+      ({ delayMs }) => [delayMs],
+      (first) => first + 250,
+    ),
     ...compare('Records in a batch', '', ({ records }) => [records]),
   ];
 }

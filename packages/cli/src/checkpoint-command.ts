@@ -1,6 +1,5 @@
 // `millrace checkpoint inspect`.
-import { formatDuration, formatSize, MillraceError } from '@millrace/common';
-import { jsonLine } from '@millrace/connectors';
+import { formatDuration, formatSize, jsonLine, MillraceError } from '@millrace/common';
 import { type BatchReport, type CheckpointReport, inspectCheckpoint } from '@millrace/streaming';
 import { table } from './status-text.js';
 

@@ -1,6 +1,5 @@
 import { channel } from 'node:diagnostics_channel';
-import { FAILURE_CHANNEL } from '@millrace/cluster/child';
-import { formatError } from '@millrace/common';
+import { FAILURE_CHANNEL, formatError } from '@millrace/common';
 
 /** How long a slow reader of the output may hold up the exit. */
 const FLUSH_TIMEOUT_MS = 5000;

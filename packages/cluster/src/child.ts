@@ -9,9 +9,6 @@ export const CONTROL_FD = 3;
 /** The system closes it when the parent dies, however that happens. A driver echoes what comes in, to show that it is not frozen. */
 export const LIFELINE_FD = 4;
 
-/** The diagnostics channel on which a driver publishes the error that it is about to exit with. */
-export const FAILURE_CHANNEL = 'millrace:driver-failure';
-
 export { recordProgress } from './progress.js';
 
 /** All that a driver needs in order to start. */

@@ -26,3 +26,6 @@ export function currentSubmission(): Submission | undefined {
 export function setSubmission(submission: Submission): void {
   holder[SUBMISSION] = submission;
 }
+
+/** The diagnostics channel on which a driver publishes the error that it is about to exit with. */
+export const FAILURE_CHANNEL = 'millrace:driver-failure';

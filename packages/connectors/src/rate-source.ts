@@ -35,10 +35,11 @@ const dueMs = ({ firstValue, firstMs, rowsPerSecond }: Schedule, value: number):
 export function* readRateSplit(split: RateSplit): Iterable<Chunk<RateRecord>> {
   for (let value = split.start; value < split.end; ) {
     const records: RateRecord[] = [];
+    const first = value;
     for (; value < split.end && records.length < CHUNK_RECORDS; value++) {
       records.push({ timestamp: dueMs(split, value), value });
     }
-    yield { records };
+    yield { records, origin: (index) => `offset ${first + index} of rateSource` };
   }
 }
 

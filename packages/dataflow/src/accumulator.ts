@@ -15,6 +15,11 @@ export interface Accumulator<T> {
   add(amount: T): void;
 }
 
+export interface AccumulatorOptions {
+  /** A stream's checkpoint keeps the total under this name, so that it goes on exactly after a restart. */
+  readonly name?: string | undefined;
+}
+
 /** How a task makes its stand-in for an accumulator. */
 export interface AccumulatorRef {
   readonly kind: 'accumulator';
@@ -34,6 +39,8 @@ export class DriverAccumulator<T> implements Accumulator<T> {
   readonly ref: AccumulatorRef;
   readonly #merge: Merge<T>;
   value: T;
+  /** Whether the value has changed since it was stored. */
+  unsaved = true;
 
   constructor(id: number, initial: T, merge: Merge<T>) {
     this.ref = { kind: 'accumulator', id, merge: serializeClosure(merge).bytes };
@@ -43,6 +50,53 @@ export class DriverAccumulator<T> implements Accumulator<T> {
 
   add(amount: T): void {
     this.value = this.#merge(this.value, amount);
+    this.unsaved = true;
+  }
+}
+
+type StoredTotals = Pick<ReadonlyMap<string, unknown>, 'has' | 'get'>;
+
+/** A context's named accumulators. One checkpoint at a time keeps them. */
+export class NamedAccumulators {
+  readonly #byName = new Map<string, Pick<DriverAccumulator<unknown>, 'value' | 'unsaved'>>();
+  #stored: StoredTotals | undefined;
+
+  get size(): number {
+    return this.#byName.size;
+  }
+
+  add<T>(name: string, accumulator: DriverAccumulator<T>): void {
+    if (typeof name !== 'string' || name === '')
+      throw new MillraceError('BAD_NAME', "An accumulator's name must be text, and not empty.");
+    if (this.#byName.has(name)) {
+      throw new MillraceError('BAD_NAME', `This context already has an accumulator named '${name}'.`, {
+        hint: 'Make it once, outside foreachRDD, and use it in every batch.',
+      });
+    }
+    this.#byName.set(name, accumulator);
+    if (this.#stored?.has(name)) accumulator.value = this.#stored.get(name) as T;
+  }
+
+  /** Restores the accumulators that exist, and those that are made later. False if another checkpoint is attached. */
+  attach(stored: StoredTotals): boolean {
+    if (this.#stored) return false;
+    this.#stored = stored;
+    for (const [name, accumulator] of this.#byName) {
+      accumulator.unsaved = !stored.has(name);
+      if (stored.has(name)) accumulator.value = stored.get(name);
+    }
+    return true;
+  }
+
+  detach(): void {
+    this.#stored = undefined;
+  }
+
+  *takeChanges(): Generator<[name: string, value: unknown]> {
+    for (const [name, accumulator] of this.#byName) {
+      if (accumulator.unsaved) yield [name, accumulator.value];
+      accumulator.unsaved = false;
+    }
   }
 }
 

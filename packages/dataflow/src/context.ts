@@ -1,5 +1,12 @@
 import { DRIVER_ONLY, type DriverOnly, MillraceError } from '@millrace/common';
-import { type Accumulator, addNumbers, DriverAccumulator, type Merge } from './accumulator.js';
+import {
+  type Accumulator,
+  type AccumulatorOptions,
+  addNumbers,
+  DriverAccumulator,
+  type Merge,
+  NamedAccumulators,
+} from './accumulator.js';
 import { type Broadcast, DriverBroadcast } from './broadcast.js';
 import type { Engine } from './engine.js';
 import type { Lineage } from './lineage.js';
@@ -15,6 +22,8 @@ export class RDDContext {
   readonly engine: Engine;
   /** @internal */
   readonly checkpoints = new Checkpoints();
+  /** @internal */
+  readonly namedAccumulators = new NamedAccumulators();
 
   /** @internal */
   constructor(engine: Engine) {
@@ -80,12 +89,14 @@ export class RDDContext {
   /**
    * A total of numbers, or of anything that `merge` can join in any order.
    *
+   * @example const errors = context.accumulator(0, { name: 'errors' })
    * @example const seen = context.accumulator<string[]>([], (all, more) => [...all, ...more])
    */
-  accumulator(initial: number): Accumulator<number>;
-  accumulator(initial: bigint): Accumulator<bigint>;
-  accumulator<T>(initial: T, merge: (total: T, amount: T) => T): Accumulator<T>;
-  accumulator<T>(initial: T, merge?: Merge<T>): Accumulator<T> {
+  accumulator(initial: number, options?: AccumulatorOptions): Accumulator<number>;
+  accumulator(initial: bigint, options?: AccumulatorOptions): Accumulator<bigint>;
+  accumulator<T>(initial: T, merge: (total: T, amount: T) => T, options?: AccumulatorOptions): Accumulator<T>;
+  accumulator<T>(initial: T, second?: Merge<T> | AccumulatorOptions, third?: AccumulatorOptions): Accumulator<T> {
+    const [merge, options] = typeof second === 'object' ? [undefined, second] : [second, third];
     if (merge === undefined && typeof initial !== 'number' && typeof initial !== 'bigint') {
       throw new MillraceError(
         'BAD_ARGUMENT',
@@ -93,6 +104,8 @@ export class RDDContext {
       );
     }
     const add = checkSynchronous(merge ?? (addNumbers as unknown as Merge<T>), 'accumulator');
-    return new DriverAccumulator(this.engine.nextId(), initial, add);
+    const accumulator = new DriverAccumulator(this.engine.nextId(), initial, add);
+    if (options?.name !== undefined) this.namedAccumulators.add(options.name, accumulator);
+    return accumulator;
   }
 }

@@ -1,5 +1,6 @@
 import type { Config } from '@millrace/common';
 import type { Consumer, Node } from './node.js';
+import type { BadRecordLog } from './task/bad-records.js';
 
 export interface Job<T, Result> {
   /** The action, as the user wrote it. */
@@ -9,6 +10,7 @@ export interface Job<T, Result> {
   readonly consumer: Consumer<T, Result>;
   /** Cancels the job, which then rejects with the signal's reason. */
   readonly signal?: AbortSignal | undefined;
+  readonly badRecords?: BadRecordLog | undefined;
 }
 
 /** What RDDs need from a driver. */

@@ -1,4 +1,4 @@
-export type { Accumulator } from './accumulator.js';
+export type { Accumulator, AccumulatorOptions, NamedAccumulators } from './accumulator.js';
 export type { Broadcast } from './broadcast.js';
 export * from './context.js';
 export type * from './daemon.js';
@@ -20,6 +20,7 @@ export * from './packed-code.js';
 export * from './partitioner.js';
 export * from './rdd.js';
 export * from './storage-level.js';
+export * from './task/bad-records.js';
 export * from './task/block-io.js';
 export * from './task/flow.js';
 export * from './task/frames.js';

@@ -1,6 +1,7 @@
 import type { Engine } from './engine.js';
 import { type Consumer, cacheGroup, call, type KernelInput, type Node, type NodeSpec, oneToOne } from './node.js';
 import type { StorageLevel } from './storage-level.js';
+import type { BadRecordLog } from './task/bad-records.js';
 import type { Flow } from './task/flow.js';
 
 /**
@@ -10,6 +11,8 @@ import type { Flow } from './task/flow.js';
 export interface Scope {
   /** Cancels the scope's jobs. */
   readonly signal: AbortSignal;
+  readonly badRecords?: BadRecordLog | undefined;
+  noteJob?(): void;
   ownShuffle(group: string): void;
   ownCache(lineage: Lineage<unknown>): void;
 }
@@ -107,12 +110,14 @@ export class Lineage<T> {
   /** Runs `consumer` on the given partitions, or on all. */
   async run<Result>(name: string, consumer: Consumer<T, Result>, partitions?: readonly number[]): Promise<Result[]> {
     const node = await this.node();
+    this.scope?.noteJob?.();
     return this.engine.runJob({
       name,
       node,
       consumer,
       partitions: partitions ?? Array.from({ length: node.partitions }, (_, index) => index),
       signal: this.scope?.signal,
+      badRecords: this.scope?.badRecords,
     });
   }
 }

@@ -1,5 +1,6 @@
 import type { Partitioner } from './partitioner.js';
 import type { StorageLevel } from './storage-level.js';
+import type { BadRecordBin } from './task/bad-records.js';
 import type { Flow } from './task/flow.js';
 import type { Task } from './task/task.js';
 
@@ -10,6 +11,8 @@ export interface KernelInput<Split = undefined> {
   /** One for each of the partition's dependencies, in order. */
   readonly inputs: readonly Flow<unknown>[];
   readonly task: Task;
+  /** Present when failing records are to be set aside. */
+  readonly badRecords: BadRecordBin | undefined;
 }
 
 /**

@@ -45,6 +45,16 @@ export class Driver implements Engine {
       maxFailures: config.get('task.maxFailures'),
       maxLosses: config.get('task.maxLosses'),
       localityWaitMs: config.get('locality.wait'),
+      timeoutMs: config.get('task.timeout'),
+      speculation: config.get('speculation')
+        ? {
+            intervalMs: config.get('speculation.interval'),
+            multiplier: config.get('speculation.multiplier'),
+            quantile: config.get('speculation.quantile'),
+            minRuntimeMs: config.get('speculation.minTaskRuntime'),
+            thresholdMs: config.get('speculation.task.duration.threshold'),
+          }
+        : undefined,
       pack: packCode,
       encode: encodeValue,
     });
@@ -104,6 +114,7 @@ export class Driver implements Engine {
       this.#dispatch({ kind: 'jobSubmitted', jobId, job: job as Job<unknown, unknown> });
       const results = await this.hold(outcome.promise);
       await this.#accumulating;
+      job.badRecords?.check();
       return await Promise.all(results.map((bytes) => decodeValue<Result>(bytes)));
     } finally {
       this.#jobs.delete(jobId);
@@ -156,6 +167,9 @@ export class Driver implements Engine {
             this.end(new MillraceError('ACCUMULATOR_FAILED', 'An accumulator could not merge.', { cause })),
           );
         break;
+      case 'setAside':
+        for (const record of effect.records) effect.log.add(required(effect.nodes[record.compute], 'a node'), record);
+        break;
       case 'jobSucceeded':
         this.#jobs.get(effect.jobId)?.resolve(effect.results);
         break;
@@ -165,8 +179,9 @@ export class Driver implements Engine {
       case 'setTimer':
         this.#cancelTimer();
         if (effect.atMs === undefined) break;
+        // After user code has kept the driver busy, waiting results are read first, or their tasks would look stuck.
         this.#cancelTimer = systemClock.after(effect.atMs - systemClock.now(), () =>
-          this.#dispatch({ kind: 'timerFired' }),
+          setImmediate(() => this.#dispatch({ kind: 'timerFired' })),
         );
         break;
       case 'warn':

@@ -13,7 +13,7 @@ export {
   rateSource,
   socketSource,
 } from '@millrace/connectors';
-export type { Chunk, MapAsyncOptions } from '@millrace/dataflow';
+export type { AccumulatorOptions, BadRecord, Chunk, MapAsyncOptions } from '@millrace/dataflow';
 export {
   type Accumulator,
   type Broadcast,
@@ -30,6 +30,7 @@ export {
   type BatchInfo,
   type CompletedBatchInfo,
   type ConnectorContext,
+  type DeadLetter,
   DStream,
   type Ledger,
   type MapWithStateDStream,

@@ -6,6 +6,7 @@ export type { QueueItem, QueueOptions } from './dstream/queue-input.js';
 export type { StateOptions } from './dstream/state-node.js';
 export { parseBatchInterval, type SourceOptions, StreamContext } from './dstream/stream-context.js';
 export * as streamingKernels from './kernels.js';
+export type { DeadLetter } from './loop/dead-letters.js';
 export { Receiver, type ReceiverOptions } from './receivers/receiver.js';
 export type { ReceiverInfo } from './receivers/receiver-process.js';
 export type { State } from './state/map-with-state.js';

@@ -1,12 +1,7 @@
 // A driver in a process of its own: on a worker, or under `submit --driver-memory`.
 import { subscribe } from 'node:diagnostics_channel';
-import {
-  type DriverLaunch,
-  FAILURE_CHANNEL,
-  receiveLaunch,
-  recordProgress,
-  reportFailure,
-} from '@millrace/cluster/child';
+import { type DriverLaunch, receiveLaunch, recordProgress, reportFailure } from '@millrace/cluster/child';
+import { FAILURE_CHANNEL } from '@millrace/common';
 import { fail } from '../fail.js';
 import { runProgram } from '../run-program.js';
 

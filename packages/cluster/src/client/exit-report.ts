@@ -1,9 +1,8 @@
 // Tells the master how a client-mode driver exits, which no worker is there to see.
 import { subscribe } from 'node:diagnostics_channel';
 import { Worker } from 'node:worker_threads';
-import { toErrorInfo } from '@millrace/common';
+import { FAILURE_CHANNEL, toErrorInfo } from '@millrace/common';
 import type { DriverExit } from '@millrace/common/generated/cluster';
-import { FAILURE_CHANNEL } from '../child.js';
 
 const REPORT_TIMEOUT_MS = 3000;
 

@@ -1,5 +1,5 @@
 import { LOG_LEVELS } from '../logger.js';
-import { decimal, duration, integer, oneOf, optional, positiveDuration, setting, size } from './setting.js';
+import { decimal, duration, flag, integer, oneOf, optional, positiveDuration, setting, size } from './setting.js';
 
 /** How jobs are scheduled and run. */
 export const ENGINE_SETTINGS = {
@@ -10,6 +10,31 @@ export const ENGINE_SETTINGS = {
     integer(1),
     '16',
     'Times that one task may lose its executor or input before its job fails.',
+  ),
+  'task.timeout': optional(
+    positiveDuration,
+    'How long one attempt at a task may run before it is ended and retried. By default, for ever.',
+  ),
+  speculation: setting(flag, 'false', 'Starts a copy of a slow task, and uses whichever finishes first.'),
+  'speculation.interval': setting(positiveDuration, '100ms', 'How often to look for slow tasks.'),
+  'speculation.multiplier': setting(
+    decimal(0, 1000),
+    '3',
+    "How many times its stage's median a task must take to be slow.",
+  ),
+  'speculation.quantile': setting(
+    decimal(0, 1),
+    '0.9',
+    "The share of a stage's tasks that must have finished first, rounded down, and at least one.",
+  ),
+  'speculation.minTaskRuntime': setting(
+    duration,
+    '100ms',
+    'No task is slow by the median before it has run this long.',
+  ),
+  'speculation.task.duration.threshold': optional(
+    positiveDuration,
+    'A task is slow after this long when too few have finished to give a median, as in a stage of one task.',
   ),
   'locality.wait': setting(duration, '3s', 'How long a task waits for the thread that holds its state.'),
   'executor.heartbeatInterval': setting(

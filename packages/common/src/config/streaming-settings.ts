@@ -1,4 +1,4 @@
-import { duration, flag, integer, optional, positiveDuration, setting, text } from './setting.js';
+import { duration, flag, integer, optional, positiveDuration, setting, size, text } from './setting.js';
 
 /** How streams receive, batch and checkpoint. */
 export const STREAMING_SETTINGS = {
@@ -37,6 +37,17 @@ export const STREAMING_SETTINGS = {
   'streaming.checkpoint.drop': optional(
     text,
     'Names of operators and sources, with commas between, whose stored data may be dropped if the program no longer fits it.',
+  ),
+  'streaming.deadLetters.maxRecords': setting(
+    integer(1),
+    '10000',
+    'The most dead letters of one batch. One more fails it.',
+  ),
+  'streaming.deadLetters.maxSize': setting(size, '32m', "The most bytes of one batch's dead letters."),
+  'streaming.unhandledFailureTimeout': setting(
+    duration,
+    '3s',
+    'How long after a stream has failed the process exits, unless the program has awaited or stopped the stream.',
   ),
   'streaming.gracefulStopTimeout': setting(positiveDuration, '60s', 'The deadline of a graceful stop.'),
   'streaming.stopGracefullyOnShutdown': setting(flag, 'true', 'Whether SIGTERM starts a graceful stop.'),

@@ -58,6 +58,9 @@ function rig(options = {}, glob = '') {
     async chunks() {
       const chunks = [];
       for (const split of await self.splits()) for await (const chunk of source.read(split)) chunks.push(chunk);
+      // The engine does the same, when there is no dead-letter sink.
+      const [bad] = chunks.flatMap(({ badRecords = [] }) => badRecords);
+      if (bad) throw bad.error;
       return chunks;
     },
     read: async () => (await self.chunks()).flatMap(({ records }) => records),

@@ -1,7 +1,7 @@
 // A task's part of the file source.
 import { basename, dirname, parse } from 'node:path';
 import { createLogger, errorCode, errorMessage, MillraceError } from '@millrace/common';
-import type { Chunk } from '@millrace/dataflow';
+import type { BadRecord, Chunk } from '@millrace/dataflow';
 import {
   asBuffer,
   type ByteRange,
@@ -116,9 +116,11 @@ async function findBlocks(piece: Piece, settings: ReadSettings): Promise<AsyncIt
   return undefined;
 }
 
-function refuse(error: MillraceError, { onBadRecord }: ReadSettings): void {
-  if (onBadRecord === 'fail') throw error;
-  log.warn(`${error.message} The line is left out.`);
+/** What the engine is to hear of a bad line. */
+function reported(bad: BadRecord, { onBadRecord }: ReadSettings): BadRecord[] {
+  if (onBadRecord === 'fail') return [bad];
+  log.warn(`${errorMessage(bad.error)} The line is left out.`);
+  return [];
 }
 
 function parsed(lines: string[], location: string, firstLine: number, settings: ReadSettings): Chunk<unknown> {
@@ -126,20 +128,24 @@ function parsed(lines: string[], location: string, firstLine: number, settings: 
   if (!parseLine) return { records: lines, origin: (index) => `${location}:${firstLine + index}` };
   const records: unknown[] = [];
   const passedOver: number[] = [];
+  const badRecords: BadRecord[] = [];
   for (let index = 0; index < lines.length; index++) {
     let record: unknown = NO_RECORD;
     try {
       record = parseLine(lines[index] as string);
     } catch (cause) {
-      const message = `${location}:${firstLine + index} is not valid ${settings.format.toUpperCase()}: ${errorMessage(cause)}.`;
-      const hint = "Each line must hold one whole record. To leave such lines out, set { onBadRecord: 'skip' }.";
-      refuse(new MillraceError('BAD_RECORD', message, { hint }), settings);
+      const origin = `${location}:${firstLine + index}`;
+      const message = `${origin} is not valid ${settings.format.toUpperCase()}: ${errorMessage(cause)}.`;
+      const hint =
+        "Each line must hold one whole record. To go on without such lines, use deadLetters(sink), or set { onBadRecord: 'skip' }.";
+      const error = new MillraceError('BAD_RECORD', message, { hint });
+      badRecords.push(...reported({ record: lines[index], error, origin }, settings));
     }
     if (record === NO_RECORD) passedOver.push(index);
     else records.push(record);
   }
   const lineOf = (index: number): number => passedOver.reduce((at, gap) => (gap <= at ? at + 1 : at), index);
-  return { records, origin: (index) => `${location}:${firstLine + lineOf(index)}` };
+  return { records, badRecords, origin: (index) => `${location}:${firstLine + lineOf(index)}` };
 }
 
 export async function* readFileSplit(split: FileSplit): AsyncIterable<Chunk<unknown>> {
@@ -154,12 +160,11 @@ export async function* readFileSplit(split: FileSplit): AsyncIterable<Chunk<unkn
           const lines = splitValid(invalid < 0 ? rest : rest.subarray(0, invalid));
           const chunk = parsed(lines, location, line, split);
           line += lines.length;
-          if (chunk.records.length > 0) yield chunk;
+          if (chunk.records.length > 0 || chunk.badRecords?.length) yield chunk;
           if (invalid < 0) break;
-          refuse(
-            invalidText(`${location}:${line++}`, rest.subarray(invalid, endOfLine(rest, invalid)), encoding),
-            split,
-          );
+          const [origin, record] = [`${location}:${line++}`, rest.subarray(invalid, endOfLine(rest, invalid))];
+          const badRecords = reported({ record, error: invalidText(origin, record, encoding), origin }, split);
+          if (badRecords.length > 0) yield { records: [], badRecords };
           rest = rest.subarray(startOfNextLine(rest, invalid));
         }
       }

@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { type Deferred, deferred } from '@millrace/common';
 import type { Lineage } from '../lineage.js';
 import { call, type KernelInput } from '../node.js';
+import { isRecordsFault } from '../task/bad-records.js';
 import { type Chunk, Flow, operatorFailed } from '../task/flow.js';
 import { checkFunction, checkInteger } from './arguments.js';
 import { narrowNode, onlyInput } from './narrow.js';
@@ -31,7 +32,11 @@ interface Params<T, U> {
 interface Run<T, U> {
   readonly chunk: Chunk<T>;
   readonly start: number;
+  /** How many records of the partition come before it. */
+  readonly position: number;
+  /** A record that was set aside leaves a hole. */
   readonly results: U[];
+  holes: number;
   unfinished: number;
 }
 
@@ -84,7 +89,9 @@ class CallWindow<T, U> {
     this.#runs.shift();
     this.#held -= results.length;
     this.#wakeFeeder?.resolve();
-    return { records: results, origin: origin && ((index) => origin(start + index)) };
+    if (run.holes === 0) return { records: results, origin: origin && ((index) => origin(start + index)) };
+    const kept = results.flatMap((_, at) => [start + at]);
+    return { records: results.filter(() => true), origin: origin && ((index) => origin(kept[index] as number)) };
   }
 
   async #feed(): Promise<void> {
@@ -94,11 +101,13 @@ class CallWindow<T, U> {
       this.#wakeFeeder = deferred();
       return this.#wakeFeeder.promise;
     };
+    let position = 0;
     for await (const chunk of onlyInput<T>(this.#input).tracedChunks()) {
       for (let start = 0; start < chunk.records.length; start += RUN_RECORDS) {
         while (this.#held >= LEAD_RECORDS + 4 * concurrency && !signal.aborted) await wait();
         const length = Math.min(RUN_RECORDS, chunk.records.length - start);
-        const run = { chunk, start, results: new Array<U>(length), unfinished: length };
+        const run = { chunk, start, position, results: new Array<U>(length), holes: 0, unfinished: length };
+        position += length;
         this.#runs.push(run);
         this.#held += length;
         for (let at = 0; at < length; at++) {
@@ -115,12 +124,17 @@ class CallWindow<T, U> {
   async #map(run: Run<T, U>, at: number): Promise<void> {
     const { fn } = this.#params;
     const index = run.start + at;
+    const record = run.chunk.records[index] as T;
     this.#inFlight++;
     try {
-      run.results[at] = await fn(run.chunk.records[index] as T, this.#call);
+      run.results[at] = await fn(record, this.#call);
     } catch (error) {
       if (this.#abort.signal.aborted) return;
-      throw operatorFailed(error, NAME, await run.chunk.origin?.(index));
+      const { badRecords } = this.#input;
+      const origin = () => run.chunk.origin?.(index);
+      if (!badRecords || !isRecordsFault(error)) throw operatorFailed(error, NAME, await origin());
+      badRecords.add({ operator: NAME, record, error, position: run.position + at, origin });
+      run.holes++;
     }
     this.#inFlight--;
     this.#wakeFeeder?.resolve();

@@ -30,7 +30,7 @@ export function narrowNode<U>(
 }
 
 export function stepKernel<U>(step: Step, input: KernelInput): Flow<U> {
-  return onlyInput(input).with(step);
+  return onlyInput(input).with({ ...step, badRecords: input.badRecords });
 }
 
 export function addKernel<U>(

@@ -37,7 +37,7 @@ export async function* cacheWhileReading<T>(
     frames = [];
     bytes = 0;
   };
-  for await (const chunk of flow.chunks()) {
+  for await (const chunk of flow.tracedChunks()) {
     if (holders?.length !== 0) {
       const encoded = recordFrames(chunk.records);
       frames.push(...encoded);

@@ -1,5 +1,6 @@
 import { MillraceError, toErrorInfo } from '@millrace/common';
 import type { KeyTable } from '@millrace/serde';
+import { type BadRecord, isRecordsFault } from './bad-records.js';
 import { CHUNK_RECORDS, fuse, type Loop, type OnError, type Step, type Terminal } from './fuse.js';
 import type { Task } from './task.js';
 
@@ -8,6 +9,8 @@ export interface Chunk<T> {
   readonly records: readonly T[];
   /** Says where a record came from, such as `file:line`. It is called only when the record has failed. */
   readonly origin?: ((index: number) => string | Promise<string>) | undefined;
+  /** For a source: input that it could not parse. It goes to the dead-letter sink, or without one fails the batch. */
+  readonly badRecords?: readonly BadRecord[] | undefined;
 }
 
 /** Pairs as two columns, which saves an array for each. */
@@ -138,7 +141,12 @@ export class Flow<T> {
   async *#run(piece: Piece, terminal: Terminal): AsyncGenerator<number> {
     const [records, values] = 'records' in piece ? [piece.records] : [piece.keys, piece.values];
     let failed: { step: number; index: number } | undefined;
-    const onError: OnError = (error, step, _record, index) => {
+    const onError: OnError = (error, step, record, index) => {
+      const { name, badRecords } = this.#steps[step] ?? {};
+      if (name && badRecords && isRecordsFault(error)) {
+        const origin = () => ('records' in piece ? piece.origin?.(index) : undefined);
+        return badRecords.add({ operator: name, record, error, position: badRecords.taken - 1, origin });
+      }
       failed = { step, index };
       throw error;
     };

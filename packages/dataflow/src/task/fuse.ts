@@ -1,6 +1,7 @@
 import { inspect } from 'node:util';
 import { MillraceError, unreachable } from '@millrace/common';
 import type { KeyTable } from '@millrace/serde';
+import type { BadRecordBin } from './bad-records.js';
 
 /** The most records that a loop takes in before it hands control back. */
 export const CHUNK_RECORDS = 8192;
@@ -12,6 +13,8 @@ export interface Step {
   /** The operator, as the user wrote it. */
   readonly name: string;
   readonly fn: (record: never) => unknown;
+  /** Where its failing records go. Only a step that has one pays for counting what it takes. */
+  readonly badRecords?: BadRecordBin | undefined;
 }
 
 /** Where a loop puts the records that come out of its last step. */
@@ -123,16 +126,18 @@ function terminalSource(terminal: Terminal, n: number): [bind: string, put: stri
   }
 }
 
+const countSource = ({ badRecords }: Step, n: number): string => (badRecords ? `bin${n}.taken++;` : '');
+
 function compile(steps: readonly Step[], terminal: Terminal, columns: boolean, serial: number): Loop {
   const [bind, put] = terminalSource(terminal, steps.length);
   const last = `${put} if (++count === ${CHUNK_RECORDS}) { count = 0; yield; }`;
   const source = `'use strict';
     return function* fused(records, values, steps, terminal, onError) {
-      ${steps.map((_, n) => `const f${n} = steps[${n}].fn;`).join(' ')} ${bind}
+      ${steps.map((_, n) => `const { fn: f${n}, badRecords: bin${n} } = steps[${n}];`).join(' ')} ${bind}
       let count = 0;
       for (let i = 0; i < records.length; i++) {
         const v0 = ${columns ? '[records[i], values[i]]' : 'records[i]'};
-        ${steps.reduceRight((rest, step, n) => stepSource(step.kind, n, rest), last)}
+        ${steps.reduceRight((rest, step, n) => countSource(step, n) + stepSource(step.kind, n, rest), last)}
       }
       return count;
     };
@@ -149,7 +154,7 @@ let compiled = 0;
  */
 export function fuse(steps: readonly Step[], terminal: Terminal, columns: boolean): Loop {
   const end = terminal.kind === 'combine' ? `${terminal.create}\0${terminal.merge}` : terminal.kind;
-  const key = `${columns}\0${steps.map((step) => `${step.kind}\0${step.fn}`).join('\0')}\0${end}`;
+  const key = `${columns}\0${steps.map((step) => `${step.kind}\0${!step.badRecords}\0${step.fn}`).join('\0')}\0${end}`;
   const loop = loops.get(key) ?? compile(steps, terminal, columns, ++compiled);
   // Insertion order is the order of use, so the first key is the one to evict.
   loops.delete(key);

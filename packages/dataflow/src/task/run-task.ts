@@ -5,6 +5,7 @@ import { type Compute, type Consumer, invoke } from '../node.js';
 import type { LoadedCode } from '../packed-code.js';
 import { closeSpillFiles } from '../spill/spill-file.js';
 import type { StorageLevel } from '../storage-level.js';
+import { type BadRecordLimits, SetAside } from './bad-records.js';
 import { decodeColumnFrames, decodeRecordFrames, readRanges } from './block-io.js';
 import { cacheWhileReading } from './cache.js';
 import { Flow } from './flow.js';
@@ -14,6 +15,8 @@ import type { BlockRange, Task, ThreadHost } from './task.js';
 export interface StageCode {
   readonly computes: readonly Compute<unknown>[];
   readonly consumer: Consumer<never, unknown>;
+  /** Present when failing records are to be set aside. */
+  readonly badRecordLimits: BadRecordLimits | undefined;
 }
 
 /** How one task gets the records of one partition. */
@@ -29,7 +32,13 @@ export type TaskPlan =
     }
   | { readonly kind: 'cached' | 'shuffled'; readonly ranges: readonly BlockRange[] };
 
-function open(plan: TaskPlan, code: StageCode, task: Task, cached: CachedPartition[]): Flow<unknown> {
+function open(
+  plan: TaskPlan,
+  code: StageCode,
+  task: Task,
+  cached: CachedPartition[],
+  setAside: SetAside | undefined,
+): Flow<unknown> {
   switch (plan.kind) {
     case 'cached':
       return Flow.of(task, async function* () {
@@ -41,8 +50,14 @@ function open(plan: TaskPlan, code: StageCode, task: Task, cached: CachedPartiti
       });
     case 'compute': {
       const { partition, split, cache } = plan;
-      const inputs = plan.inputs.map((input) => open(input, code, task, cached));
-      const input = { partition, split: split as never, inputs, task };
+      const inputs = plan.inputs.map((input) => open(input, code, task, cached, setAside));
+      const input = {
+        partition,
+        split: split as never,
+        inputs,
+        task,
+        badRecords: setAside?.bin(plan.compute, partition),
+      };
       const flow = invoke(required(code.computes[plan.compute], 'a compute'), input);
       return cache ? Flow.of(task, () => cacheWhileReading(flow, { ...cache, partition }, task, cached)) : flow;
     }
@@ -61,7 +76,14 @@ export async function runTask(
   const task: Task = { host, id, partition, attempt, signal, shuffleBlocks: [] };
   const { value: code, accumulated } = loaded();
   const cached: CachedPartition[] = [];
-  const flow = open(await decodeValue<TaskPlan>(plan), code, task, cached) as Flow<never>;
+  const setAside = code.badRecordLimits && new SetAside(code.badRecordLimits);
+  const flow = open(await decodeValue<TaskPlan>(plan), code, task, cached, setAside) as Flow<never>;
   const value = encodeValue(await invoke(code.consumer, { flow, task }).finally(() => closeSpillFiles(task)));
-  return { value, shuffleBlocks: task.shuffleBlocks, cached, accumulated: accumulated() };
+  return {
+    value,
+    shuffleBlocks: task.shuffleBlocks,
+    cached,
+    accumulated: accumulated(),
+    setAside: (await setAside?.all()) ?? [],
+  };
 }

@@ -46,7 +46,7 @@ function cluster(executors, options = {}) {
       }),
     succeed(name, output = {}) {
       const shuffleBlocks = [{ id: `shuffle-${name.replace(/\d.*/, '')}/${name}`, offsets: [0, 5, 9] }];
-      end(name, 'succeeded', { value: name, shuffleBlocks, cached: [], accumulated: [], ...output });
+      end(name, 'succeeded', { value: name, shuffleBlocks, cached: [], accumulated: [], setAside: [], ...output });
     },
     lose(executorId) {
       for (const name of tasks.keys()) if (name.endsWith(`@${executorId}`)) tasks.delete(name);

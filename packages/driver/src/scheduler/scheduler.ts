@@ -1,13 +1,16 @@
-import { fromErrorInfo, MillraceError, required, unreachable } from '@millrace/common';
+import { required, unreachable } from '@millrace/common';
 import type { ErrorInfo } from '@millrace/common/generated/common';
 import type { TaskEnded, TaskOutput, TaskSpec } from '@millrace/common/generated/executor';
 import type { Job, Shuffle } from '@millrace/dataflow';
+import { type AttemptOrder, Attempts } from './attempts.js';
+import { countFailure, countLoss, timedOut } from './failures.js';
 import { Outputs } from './outputs.js';
 import { placements } from './placement.js';
 import type { SchedulerEffect, SchedulerEvent, SchedulerOptions } from './protocol.js';
-import { type Slot, Slots } from './slots.js';
+import { Slots } from './slots.js';
+import { stragglers } from './speculation.js';
 import { type ActiveJob, type Attempt, Stage } from './stage.js';
-import { planTask, type Survey, type Wish } from './survey.js';
+import { planTask, type Survey } from './survey.js';
 
 /**
  * Cuts jobs into stages and tasks, as a synchronous state machine: an event goes in, and effects come out.
@@ -22,14 +25,16 @@ export class Scheduler {
   /** The last stage of each running job, oldest job first. */
   readonly #jobs = new Map<ActiveJob, Stage>();
   readonly #mapStages = new Map<Shuffle, Stage>();
-  readonly #attempts = new Map<number, Attempt>();
+  readonly #attempts = new Attempts(this.#slots, (effect) => this.#effects.push(effect));
   /** Map partitions that have added to accumulators. One that is computed again must not add again. */
   readonly #accumulated = new WeakMap<Shuffle, Set<number>>();
   readonly #releasing = new Set<string>();
   /** The stages that running jobs need, in the order in which they get slots. */
   #needed = new Set<Stage>();
   #needsPlan = false;
-  #nextTaskId = 0;
+  #nowMs = 0;
+  /** When to look for stragglers next. */
+  #speculateAtMs: number | undefined;
   #timerAtMs: number | undefined;
   #effects: SchedulerEffect[] = [];
 
@@ -39,10 +44,12 @@ export class Scheduler {
 
   handle(event: SchedulerEvent, nowMs: number): SchedulerEffect[] {
     this.#effects = [];
+    this.#nowMs = nowMs;
     this.#apply(event);
     do {
       while (this.#needsPlan) this.#plan();
-      this.#launch(nowMs);
+      this.#launch();
+      if (!this.#needsPlan) this.#speculate();
     } while (this.#needsPlan);
     this.#release();
     this.#setTimer();
@@ -74,15 +81,16 @@ export class Scheduler {
         break;
       case 'timerFired':
         this.#timerAtMs = undefined;
+        this.#endOverdue();
         break;
       default:
         unreachable(event);
     }
   }
 
-  #submit(id: number, { name, node, partitions, consumer }: Job<unknown, unknown>): void {
+  #submit(id: number, { name, node, partitions, consumer, badRecords }: Job<unknown, unknown>): void {
     const job: ActiveJob = { id, partitions, results: new Map(), groups: new Set() };
-    this.#jobs.set(job, new Stage(name, node, consumer, { kind: 'result', job }));
+    this.#jobs.set(job, new Stage(name, node, consumer, { kind: 'result', job }, badRecords));
     this.#needsPlan = true;
     this.#finishIfDone(job);
   }
@@ -115,82 +123,93 @@ export class Scheduler {
           surveys.set(stage, found);
           stage.jobs.add(job);
           for (const group of found.groups) job.groups.add(group);
-          for (const shuffle of found.missing) stages.add(this.#mapStage(shuffle));
+          for (const shuffle of found.missing) stages.add(this.#mapStage(shuffle, stage));
         }
       } catch (error) {
         this.#fail([job], error);
       }
     }
-    for (const stage of this.#needed) if (!surveys.has(stage)) this.#abandon(stage);
+    for (const stage of this.#needed) if (!surveys.has(stage)) this.#attempts.abandonStage(stage);
     for (const [shuffle, stage] of this.#mapStages) if (!surveys.has(stage)) this.#mapStages.delete(shuffle);
     this.#needed = new Set(surveys.keys());
   }
 
-  #mapStage(shuffle: Shuffle): Stage {
+  #mapStage(shuffle: Shuffle, { badRecords }: Stage): Stage {
     const { name, node, write } = shuffle;
-    const stage = this.#mapStages.get(shuffle) ?? new Stage(name, node, write, { kind: 'shuffle', shuffle });
+    const stage =
+      this.#mapStages.get(shuffle) ?? new Stage(name, node, write, { kind: 'shuffle', shuffle }, badRecords);
     this.#mapStages.set(shuffle, stage);
     return stage;
   }
 
-  #abandon(stage: Stage): void {
-    for (const attempt of stage.running) {
-      attempt.abandoned = true;
-      this.#effects.push({ kind: 'kill', executorId: attempt.slot.executorId, taskId: attempt.id });
-    }
-    stage.running.clear();
-  }
-
-  #launch(nowMs: number): void {
+  #launch(): void {
+    const nowMs = this.#nowMs;
     for (const stage of this.#needed) {
       if (stage.launchable.size === 0) continue;
       stage.lastProgressMs ??= nowMs;
       const outOfPatience = nowMs >= stage.lastProgressMs + this.#options.localityWaitMs;
-      const { packed } = required(stage.code, "a stage's code");
-      const byExecutor = new Map<string, TaskSpec[]>();
-      try {
-        for (const [partition, wish, slot] of placements(stage, this.#slots, outOfPatience)) {
-          const task = this.#start(stage, partition, wish, slot);
-          byExecutor.set(slot.executorId, [...(byExecutor.get(slot.executorId) ?? []), task]);
+      this.#startAll(stage, (start) => {
+        for (const [partition, { resident }, slot] of placements(stage, this.#slots, outOfPatience)) {
+          start({ partition, slot, resident, isCopy: false });
           stage.lastProgressMs = nowMs;
         }
-      } catch (error) {
-        this.#fail(stage.jobs, error);
-      }
-      for (const [executorId, tasks] of byExecutor)
-        this.#effects.push({ kind: 'launch', executorId, code: packed, tasks });
+      });
     }
   }
 
-  #start(stage: Stage, partition: number, { resident }: Wish, slot: Slot): TaskSpec {
+  /** Copies get only the slots that no first attempt could use. */
+  #speculate(): void {
+    const { speculation } = this.#options;
+    if (!speculation) return;
+    const view = { slots: this.#slots, outputs: this.#outputs, nowMs: this.#nowMs };
+    if (this.#speculateAtMs !== undefined && this.#nowMs >= this.#speculateAtMs) {
+      this.#speculateAtMs = undefined;
+      for (const stage of this.#needed) {
+        this.#startAll(stage, (start) => {
+          for (const [slow, slot] of stragglers(stage, speculation, view)) {
+            slow.copied = true;
+            start({ partition: slow.partition, slot, resident: slow.resident, isCopy: true });
+          }
+        });
+      }
+    }
+    this.#speculateAtMs = this.#attempts.oldest && (this.#speculateAtMs ?? this.#nowMs + speculation.intervalMs);
+  }
+
+  /** Sends the tasks that `choose` starts, in one message for each executor. */
+  #startAll(stage: Stage, choose: (start: (order: Omit<AttemptOrder, 'stage' | 'startedAtMs'>) => void) => void): void {
     const { packed, computes } = required(stage.code, "a stage's code");
-    const plan = this.#options.encode(planTask(stage.node, partition, this.#outputs, computes));
-    const attempt: Attempt = { id: this.#nextTaskId++, stage, partition, slot, code: packed, abandoned: false };
-    this.#attempts.set(attempt.id, attempt);
-    this.#slots.occupy(slot);
-    stage.running.add(attempt);
-    stage.launchable.delete(partition);
-    if (resident) {
-      const home = this.#slots.homeOf(resident);
-      if (home && home !== slot) {
-        const release = { blocks: [], residents: [`${resident.residence}/${resident.partition}`], slot: home.index };
-        this.#effects.push({ kind: 'release', executorId: home.executorId, release });
-      }
-      this.#slots.setHome(resident, slot);
+    const byExecutor = new Map<string, TaskSpec[]>();
+    try {
+      choose((order) => {
+        const { partition, slot } = order;
+        const plan = this.#options.encode(planTask(stage.node, partition, this.#outputs, computes));
+        const { id } = this.#attempts.start({ ...order, stage, startedAtMs: this.#nowMs });
+        const task = { id, slot: slot.index, partition, attempt: stage.history(partition).launched++, plan };
+        byExecutor.set(slot.executorId, [...(byExecutor.get(slot.executorId) ?? []), task]);
+      });
+    } catch (error) {
+      this.#fail(stage.jobs, error);
     }
-    return { id: attempt.id, slot: slot.index, partition, attempt: stage.history(partition).launched++, plan };
+    for (const [executorId, tasks] of byExecutor)
+      this.#effects.push({ kind: 'launch', executorId, code: packed, tasks });
   }
 
-  #end(attempt: Attempt): void {
-    this.#attempts.delete(attempt.id);
-    this.#slots.vacate(attempt.slot);
-    attempt.stage.running.delete(attempt);
+  #endOverdue(): void {
+    const { timeoutMs } = this.#options;
+    if (timeoutMs === undefined) return;
+    for (const attempt of this.#attempts.all) {
+      if (attempt.abandoned || this.#nowMs < attempt.startedAtMs + timeoutMs) continue;
+      this.#attempts.abandon(attempt);
+      this.#failed(attempt, timedOut(timeoutMs));
+    }
   }
 
   #taskEnded({ id, outcome }: TaskEnded): void {
     const attempt = this.#attempts.get(id);
     if (!attempt) return;
-    this.#end(attempt);
+    if (!attempt.abandoned && outcome?.$case === 'succeeded') this.#attempts.choose(attempt);
+    this.#attempts.end(attempt);
     if (attempt.abandoned) {
       if (outcome?.$case !== 'succeeded') return;
       const { shuffleBlocks, cached } = outcome.value;
@@ -217,7 +236,8 @@ export class Scheduler {
     }
   }
 
-  #succeeded({ stage, partition, slot, code }: Attempt, output: TaskOutput): void {
+  #succeeded({ stage, partition, slot, code, startedAtMs }: Attempt, output: TaskOutput): void {
+    stage.durationsMs.push(this.#nowMs - startedAtMs);
     for (const cached of output.cached) {
       const holders = cached.holders.filter((holder) => this.#slots.has(holder));
       if (!this.#outputs.addCached({ ...cached, holders })) this.#discard(cached.blockIds);
@@ -227,9 +247,17 @@ export class Scheduler {
       const message = `Task ${partition} of ${stage.name} succeeded on a retry, after: ${lastFailure.message}`;
       this.#effects.push({ kind: 'warn', message });
     }
-    const { goal } = stage;
+    const { goal, badRecords } = stage;
+    if (badRecords && output.setAside.length > 0) {
+      this.#effects.push({
+        kind: 'setAside',
+        log: badRecords,
+        nodes: [...code.computes.keys()],
+        records: output.setAside,
+      });
+    }
     if (output.accumulated.length > 0 && (goal.kind === 'result' || this.#firstToAccumulate(goal.shuffle, partition))) {
-      this.#effects.push({ kind: 'accumulate', code, accumulated: output.accumulated });
+      this.#effects.push({ kind: 'accumulate', code: code.packed, accumulated: output.accumulated });
     }
     if (goal.kind === 'result') {
       goal.job.results.set(partition, output.value);
@@ -247,35 +275,28 @@ export class Scheduler {
     return true;
   }
 
-  #failed({ stage, partition, slot }: Attempt, error: ErrorInfo): void {
-    const history = stage.history(partition);
-    const message = error.fromEngine ? error.message : `${error.name}: ${error.message}`;
-    history.lastFailure = { executorId: slot.executorId, message };
-    this.#needsPlan = true;
-    if (++history.failures < this.#options.maxFailures) return;
-    const times = history.failures === 1 ? 'once' : `${history.failures} times`;
-    const summary = `${message}\nTask ${partition} of ${stage.name} failed ${times}, last on executor ${slot.executorId}.`;
-    const cause = error.code === 'OPERATOR_FAILED' && error.cause ? error.cause : error;
-    const info = { name: 'MillraceError', code: 'TASK_FAILED', message: summary, frames: [], fromEngine: true };
-    this.#fail(stage.jobs, fromErrorInfo({ ...info, hint: cause.hint, cause }));
+  #failed(attempt: Attempt, error: ErrorInfo): void {
+    this.#retry(attempt, () => countFailure(attempt, error, this.#options.maxFailures));
   }
 
-  /** An attempt that ended through no fault of its own. It is bounded too, for a task that kills each executor. */
-  #lost({ stage, partition }: Attempt, reason: string): void {
-    const history = stage.history(partition);
+  #lost(attempt: Attempt, reason: string): void {
+    this.#retry(attempt, () => countLoss(attempt, reason, this.#options.maxLosses));
+  }
+
+  /** While a rival runs, the partition has not failed. So a copy never costs a job one of its retries. */
+  #retry(attempt: Attempt, count: () => Error | undefined): void {
     this.#needsPlan = true;
-    if (++history.losses < this.#options.maxLosses) return;
-    const message = `Task ${partition} of ${stage.name} lost its executor or its input ${history.losses} times. ${reason}`;
-    this.#fail(stage.jobs, new MillraceError('TASK_LOST', message));
+    const fatal = this.#attempts.rivalOf(attempt) ? undefined : count();
+    if (fatal) this.#fail(attempt.stage.jobs, fatal);
   }
 
   #executorLost(executorId: string, reason: string): void {
     this.#slots.remove(executorId);
     this.#outputs.dropExecutor(executorId);
     this.#needsPlan = true;
-    for (const attempt of this.#attempts.values()) {
+    for (const attempt of this.#attempts.all) {
       if (attempt.slot.executorId !== executorId) continue;
-      this.#end(attempt);
+      this.#attempts.end(attempt);
       if (!attempt.abandoned) this.#lost(attempt, `Executor ${executorId} was lost: ${reason}`);
     }
   }
@@ -302,7 +323,10 @@ export class Scheduler {
   #setTimer(): void {
     const waiting = this.#slots.anyFree ? [...this.#needed].filter((stage) => stage.launchable.size > 0) : [];
     const since = Math.min(...waiting.map((stage) => required(stage.lastProgressMs, 'the start of a wait')));
-    const atMs = waiting.length > 0 ? since + this.#options.localityWaitMs : undefined;
+    const { localityWaitMs, timeoutMs = Infinity } = this.#options;
+    const deadlineMs = (this.#attempts.oldest?.startedAtMs ?? Infinity) + timeoutMs;
+    const firstMs = Math.min(since + localityWaitMs, deadlineMs, this.#speculateAtMs ?? Infinity);
+    const atMs = firstMs === Infinity ? undefined : firstMs;
     if (atMs !== this.#timerAtMs) this.#effects.push({ kind: 'setTimer', atMs });
     this.#timerAtMs = atMs;
   }

@@ -1,13 +1,11 @@
 import type { ExecutorInfo } from '@millrace/common/generated/executor';
-import type { Wish } from './survey.js';
+import type { Resident } from './survey.js';
 
 /** One task thread of one executor. */
 export interface Slot {
   readonly executorId: string;
   readonly index: number;
 }
-
-type Resident = NonNullable<Wish['resident']>;
 
 /** Knows which task threads are free, and which one is home to each piece of live state. */
 export class Slots {
@@ -19,6 +17,10 @@ export class Slots {
 
   get anyFree(): boolean {
     return this.#freeCount > 0;
+  }
+
+  get executorCount(): number {
+    return this.#free.size;
   }
 
   has(executorId: string): boolean {

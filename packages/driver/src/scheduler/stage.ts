@@ -1,8 +1,8 @@
-import type { Consumer, Node, PackedCode, Shuffle } from '@millrace/dataflow';
+import type { BadRecordLog, Consumer, Node, PackedCode, Shuffle } from '@millrace/dataflow';
 import type { Outputs } from './outputs.js';
 import type { SchedulerOptions } from './protocol.js';
 import type { Slot } from './slots.js';
-import { type Survey, survey, type Wish } from './survey.js';
+import { type Resident, type Survey, survey, type Wish } from './survey.js';
 
 export interface ActiveJob {
   readonly id: number;
@@ -16,13 +16,25 @@ export interface ActiveJob {
 export type Goal =
   { readonly kind: 'result'; readonly job: ActiveJob } | { readonly kind: 'shuffle'; readonly shuffle: Shuffle };
 
+export interface Code {
+  readonly packed: PackedCode;
+  /** Each node's place in the code, in order. */
+  readonly computes: ReadonlyMap<Node<unknown>, number>;
+}
+
 /** A task that an executor is running. */
 export interface Attempt {
   readonly id: number;
   readonly stage: Stage;
   readonly partition: number;
   readonly slot: Slot;
-  readonly code: PackedCode;
+  readonly code: Code;
+  readonly resident: Resident | undefined;
+  readonly startedAtMs: number;
+  /** Whether it was started to overtake a slow attempt. */
+  readonly isCopy: boolean;
+  /** Whether a copy of it has been started. It gets only one. */
+  copied: boolean;
   /** Set once the executor has been told to kill it. Its outcome no longer counts. */
   abandoned: boolean;
 }
@@ -40,6 +52,9 @@ export class Stage {
   readonly name: string;
   readonly node: Node<unknown>;
   readonly goal: Goal;
+  readonly badRecords: BadRecordLog | undefined;
+  /** Of the attempts that succeeded. */
+  readonly durationsMs: number[] = [];
   /** The jobs that wait for it. */
   readonly jobs = new Set<ActiveJob>();
   readonly running = new Set<Attempt>();
@@ -47,14 +62,21 @@ export class Stage {
   launchable = new Map<number, Wish>();
   /** When a task of this stage was last launched, or first could be. */
   lastProgressMs: number | undefined;
-  code: { readonly packed: PackedCode; readonly computes: ReadonlyMap<Node<unknown>, number> } | undefined;
+  code: Code | undefined;
   readonly #consumer: Consumer<never, unknown>;
   readonly #histories = new Map<number, History>();
 
-  constructor(name: string, node: Node<unknown>, consumer: Consumer<never, unknown>, goal: Goal) {
+  constructor(
+    name: string,
+    node: Node<unknown>,
+    consumer: Consumer<never, unknown>,
+    goal: Goal,
+    badRecords: BadRecordLog | undefined,
+  ) {
     this.name = name;
     this.node = node;
     this.goal = goal;
+    this.badRecords = badRecords;
     this.#consumer = consumer;
   }
 
@@ -72,7 +94,11 @@ export class Stage {
     // A cached partition needs no code. If it is lost, its lineage is needed after all, and the code is packed again.
     const nodes = [...found.nodes];
     if (!this.code || nodes.some((node) => !this.code?.computes.has(node))) {
-      const packed = pack({ computes: nodes.map((node) => node.compute), consumer: this.#consumer });
+      const packed = pack({
+        computes: nodes.map((node) => node.compute),
+        consumer: this.#consumer,
+        badRecordLimits: this.badRecords?.limits,
+      });
       this.code = { packed, computes: new Map(nodes.map((node, index) => [node, index])) };
     }
     for (const { ref } of this.code.packed.broadcasts) found.groups.add(ref.group);

@@ -2,10 +2,16 @@ import { required } from '@millrace/common';
 import { cacheGroup, type Node, type Shuffle, type TaskPlan } from '@millrace/dataflow';
 import type { Outputs } from './outputs.js';
 
+/** One partition of something that lives in a thread. */
+export interface Resident {
+  readonly residence: string;
+  readonly partition: number;
+}
+
 /** Where a task would best run. */
 export interface Wish {
   /** What it needs that lives in one thread. */
-  resident?: { readonly residence: string; readonly partition: number };
+  resident?: Resident;
   /** Executors that hold its input. */
   readonly executors: string[];
 }

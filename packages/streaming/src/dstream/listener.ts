@@ -32,6 +32,8 @@ export interface CompletedBatchInfo extends BatchInfo {
   readonly processingEndTime: number;
   readonly processingDelay: number;
   readonly totalDelay: number;
+  /** Records that failed, and went to the dead-letter sink. */
+  readonly numDeadLetters: number;
 }
 
 /** Callbacks run on the driver, and the stream does not wait for a promise that one returns. */

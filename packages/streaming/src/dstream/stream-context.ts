@@ -10,7 +10,8 @@ import {
 import { checkFunction, type Lineage, RDD, type RDDContext, type Value } from '@millrace/dataflow';
 import type { Driver } from '@millrace/driver';
 import { absoluteLocation } from '@millrace/storage';
-import type { Source } from '../connector.js';
+import type { Sink, Source } from '../connector.js';
+import { checkDeadLetterSink, type DeadLetter } from '../loop/dead-letters.js';
 import { Lifecycle } from '../loop/lifecycle.js';
 import type { OpenInput } from '../loop/pipeline.js';
 import { sourceInput } from '../loop/source-input.js';
@@ -51,6 +52,7 @@ export class StreamContext {
   readonly #host: StreamHost;
   readonly #lifecycle: Lifecycle;
   #checkpointDir: string | undefined;
+  #deadLetters: Sink<DeadLetter> | undefined;
 
   /** @internal */
   constructor(host: StreamHost, intervalMs: number) {
@@ -73,6 +75,18 @@ export class StreamContext {
     if (typeof dir !== 'string' || dir === '')
       throw new MillraceError('BAD_ARGUMENT', `A checkpoint needs a directory, not '${dir}'.`);
     this.#checkpointDir = absoluteLocation(dir);
+    return this;
+  }
+
+  /**
+   * Sends records that fail to `sink`, and goes on without them. By default, such a record fails its batch.
+   *
+   * @example ssc.deadLetters(fileSink('rejected', { format: 'jsonl' }))
+   */
+  deadLetters(sink: Sink<DeadLetter>): this {
+    this.graph.checkNotStarted('deadLetters');
+    if (this.#deadLetters) throw new MillraceError('BAD_ARGUMENT', 'A streaming context has one dead-letter sink.');
+    this.#deadLetters = checkDeadLetterSink(sink);
     return this;
   }
 
@@ -155,7 +169,7 @@ export class StreamContext {
     const checkpointDir = this.#checkpointDir;
     const pipeline = new StreamPipeline(this.graph, checkpointDir !== undefined);
     this.graph.started = true;
-    await this.#lifecycle.start({ ...this.#host, checkpointDir, pipeline });
+    await this.#lifecycle.start({ ...this.#host, checkpointDir, pipeline, deadLetters: this.#deadLetters });
   }
 
   /** Resolves when the streams have stopped, and rejects if they failed. */

@@ -93,18 +93,25 @@ export class StreamPipeline implements Pipeline {
     for (const [id, [{ name, node }, output]] of [...this.#outputs].entries()) {
       if (!tick.isDue(node)) continue;
       scope.signal.throwIfAborted();
-      const write = () => output.write(tick.rddOf(node), { id: record.id, time: record.timeMs });
+      const write = () =>
+        batch.output(tick.rddOf(node), (rdd) => output.write(rdd, { id: record.id, time: record.timeMs }));
       operations.push(await this.#timed({ batchTime: record.timeMs, id, name }, write));
       announce('outputWritten', record);
     }
   }
 
-  committed(): void {
+  committed(_: BatchRecord, numDeadLetters: number): void {
     const info = required(this.#info, 'a running batch');
     const processingEndTime = this.#now();
     const processingDelay = processingEndTime - info.processingStartTime;
     const totalDelay = info.schedulingDelay + processingDelay;
-    this.#streams.listeners.emit('onBatchCompleted', { ...info, processingEndTime, processingDelay, totalDelay });
+    this.#streams.listeners.emit('onBatchCompleted', {
+      ...info,
+      processingEndTime,
+      processingDelay,
+      totalDelay,
+      numDeadLetters,
+    });
   }
 
   async close(): Promise<void> {

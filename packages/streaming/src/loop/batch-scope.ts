@@ -1,7 +1,10 @@
-import type { Engine, Lineage, Scope } from '@millrace/dataflow';
+import type { BadRecordLog, Engine, Lineage, Scope } from '@millrace/dataflow';
 
 /** Frees a query's shuffles at the end of their batch, and its caches when their batch is forgotten. */
 export class BatchScope implements Scope {
+  badRecords: BadRecordLog | undefined;
+  /** How many jobs have been started. */
+  jobCount = 0;
   readonly #engine: Engine;
   readonly #abort = new AbortController();
   readonly #shuffles: string[] = [];
@@ -13,6 +16,10 @@ export class BatchScope implements Scope {
 
   get signal(): AbortSignal {
     return this.#abort.signal;
+  }
+
+  noteJob(): void {
+    this.jobCount++;
   }
 
   ownShuffle(group: string): void {

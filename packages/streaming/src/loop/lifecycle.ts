@@ -1,8 +1,18 @@
-import { createLogger, deferred, formatError, systemClock } from '@millrace/common';
+import { channel } from 'node:diagnostics_channel';
+import { createLogger, deferred, FAILURE_CHANNEL, formatError, systemClock } from '@millrace/common';
 import { Query, type QueryOptions } from './query.js';
 import { watchStopRequests } from './stop-requests.js';
 
 const log = createLogger('streaming');
+
+/** A server or a timer would otherwise keep the process up around a dead stream, where no supervisor can see it. */
+function exitUnhandled(error: unknown): never {
+  log.error(
+    'Exiting, because the stream has failed. To handle that in the program, catch what awaitTermination throws.',
+  );
+  channel(FAILURE_CHANNEL).publish(error);
+  process.exit(1);
+}
 
 /** A query as a program sees it: started once, stopped any number of times and at any moment, and awaited. */
 export class Lifecycle {
@@ -14,6 +24,9 @@ export class Lifecycle {
   /** The calls through which the program will hear, or has heard, of a failure. */
   #observers = 0;
   #exitCodeBefore: { readonly code: typeof process.exitCode } | undefined;
+
+  #graceMs = 0;
+  #exitTimer: NodeJS.Timeout | undefined;
 
   /** `afterEnd` runs once, before anyone is told of the end. */
   constructor(afterEnd: () => Promise<void>) {
@@ -33,6 +46,7 @@ export class Lifecycle {
   /** Rejects with the error that ended the query, if one did. */
   awaitTermination(): Promise<void> {
     this.#observers++;
+    clearTimeout(this.#exitTimer);
     if (this.#exitCodeBefore) process.exitCode = this.#exitCodeBefore.code;
     this.#exitCodeBefore = undefined;
     return this.#terminated.promise;
@@ -54,10 +68,11 @@ export class Lifecycle {
   /** Rejects only if a graceful stop does not finish. Called from a batch's own code, it returns without waiting. */
   async stop(graceful: boolean): Promise<void> {
     const query = await this.#queryToStop();
-    if (!query || this.#ending) return this.#end(undefined);
+    if (!query || this.#ending) return this.#end(undefined).finally(() => clearTimeout(this.#exitTimer));
     if (query.calledFromBatch) return query.stop(graceful ? 'drain' : 'afterBatch');
     query.stop(graceful ? 'drain' : 'now');
     await (graceful ? this.awaitTermination() : this.#terminated.promise.catch(() => {}));
+    clearTimeout(this.#exitTimer);
   }
 
   async #queryToStop(): Promise<Query | undefined> {
@@ -66,6 +81,7 @@ export class Lifecycle {
   }
 
   async #start(options: QueryOptions): Promise<Query | undefined> {
+    this.#graceMs = options.driver.config.get('streaming.unhandledFailureTimeout');
     let unwatch: (() => void) | undefined;
     try {
       const drain = async (): Promise<void> => {
@@ -104,6 +120,7 @@ export class Lifecycle {
       log.error(formatError(failure.error));
       this.#exitCodeBefore = { code: process.exitCode };
       process.exitCode = 1;
+      this.#exitTimer = setTimeout(() => exitUnhandled(failure.error), Math.min(this.#graceMs, 2 ** 31 - 1)).unref();
     });
     return this.#ending;
   }

@@ -1,7 +1,7 @@
 // What the batch loop needs from a streaming API, and what it offers in return.
 import type { Clock } from '@millrace/common';
 import type { BatchRecord, Graph } from '@millrace/common/generated/checkpoint';
-import type { Lineage, RDDContext, Scope } from '@millrace/dataflow';
+import type { Lineage, RDD, RDDContext, Scope } from '@millrace/dataflow';
 import type { Driver } from '@millrace/driver';
 import type { Checkpoint } from '../checkpoint/checkpoint.js';
 import type { StateFolder } from '../checkpoint/state-folder.js';
@@ -50,6 +50,8 @@ export interface Batch {
   readonly record: BatchRecord;
   /** The batch's input from one source. */
   input(name: string): Lineage<unknown>;
+  /** Runs one output. Outputs go through here, one at a time, so that a replay finds their dead letters again. */
+  output<T>(rdd: RDD<T>, write: (rdd: RDD<T>) => unknown): Promise<void>;
 }
 
 /** The program of one query. */
@@ -64,6 +66,6 @@ export interface Pipeline {
   /** Updates state and writes output. Operators note in their ledgers what is to be committed. */
   run(batch: Batch): Promise<void>;
   /** Told when the batch's commit is durable. */
-  committed(batch: BatchRecord): void;
+  committed(batch: BatchRecord, deadLetterCount: number): void;
   close(): Promise<void>;
 }

@@ -16,11 +16,14 @@ import type { Driver } from '@millrace/driver';
 import { openStore } from '@millrace/storage';
 import { Checkpoint } from '../checkpoint/checkpoint.js';
 import { STATE_FOLDER, StateFolder, sweepDropped } from '../checkpoint/state-folder.js';
+import type { Sink } from '../connector.js';
 import { BatchLoop, type Failure, type LoopEffect, type LoopEvent, type StopMode } from './batch-loop.js';
 import { BatchScope } from './batch-scope.js';
+import type { DeadLetter } from './dead-letters.js';
 import { Inputs } from './inputs.js';
 import { insideBatch, isInsideBatch } from './inside-batch.js';
 import type { Pipeline, Run } from './pipeline.js';
+import { SideResults } from './side-results.js';
 import { announce } from './steps.js';
 
 const log = createLogger('streaming');
@@ -31,6 +34,8 @@ export interface QueryOptions {
   readonly clock: Clock;
   readonly checkpointDir: string | undefined;
   readonly pipeline: Pipeline;
+  /** Where failing records go. Without it, one fails its batch. */
+  readonly deadLetters: Sink<DeadLetter> | undefined;
 }
 
 /** After a failure, how long a source or sink may take to close. One that hangs must not hide the failure. */
@@ -49,6 +54,7 @@ export class Query {
   readonly #run: Run;
   readonly #scope: BatchScope;
   readonly #inputs: Inputs;
+  readonly #side: SideResults;
   readonly #folders: StateFolder[] = [];
   /** Committed batches whose input and caches are still held, oldest first. */
   readonly #remembered: { readonly batch: BatchRecord; readonly freeCaches: () => void }[] = [];
@@ -90,6 +96,7 @@ export class Query {
       },
     };
     this.#inputs = new Inputs(this.#run);
+    this.#side = new SideResults(this.#scope);
   }
 
   /** Resolves once the checkpoint is taken over, the sources and sinks are open, and the first batch is due. */
@@ -131,6 +138,7 @@ export class Query {
       await sweepDropped(store, STATE_FOLDER, operators, firstBatchId);
       await sweepDropped(store, 'wal', sources, epoch);
     }
+    await this.#side.open(this.#run, this.#options.deadLetters);
     const cadence = await pipeline.open(this.#run);
     await this.#inputs.open(pipeline.inputs, pipeline.graph.batchIntervalMs);
     driver.ended.throwIfAborted();
@@ -198,7 +206,14 @@ export class Query {
   async #runBatch(record: BatchRecord): Promise<void> {
     const lineages = await this.#inputs.read(record);
     const input = (name: string) => required(lineages.get(name), `input ${name}`);
-    await insideBatch(this, () => this.#options.pipeline.run({ record, input }));
+    await insideBatch(this, async () => {
+      await this.#options.pipeline.run({
+        record,
+        input,
+        output: (rdd, write) => this.#side.output(record, rdd, write),
+      });
+      await this.#side.finish(record);
+    });
   }
 
   async #end(failure: Failure | undefined): Promise<void> {
@@ -223,7 +238,7 @@ export class Query {
     const { pipeline, clock } = this.#options;
     if (batch.attempts === 1)
       this.#inputs.observe(batch, clock.now() - this.#startedAtMs, this.#startedAtMs - batch.timeMs);
-    pipeline.committed(batch);
+    pipeline.committed(batch, this.#side.deadLetterCount);
     for (const folder of this.#folders) folder.committed(batch.timeMs, pipeline.rememberMs);
     const kept = this.#remembered.findIndex((old) => old.batch.timeMs >= batch.timeMs - pipeline.rememberMs);
     const forgotten = this.#remembered.splice(0, kept < 0 ? this.#remembered.length : kept);
@@ -245,6 +260,7 @@ export class Query {
       () => (inGoodOrder && last ? this.#inputs.release(last) : undefined),
       ...this.#inputs.closers(),
       () => pipeline.close(),
+      () => this.#side.close(),
       ...this.#folders.map((folder) => () => folder.close()),
       () => this.#run.checkpoint.close(),
       this.#scope.endBatch(),

@@ -1,19 +1,34 @@
-import { type Chunk, call, Flow, type KernelInput, Lineage, type Task } from '@millrace/dataflow';
+import { MillraceError } from '@millrace/common';
+import { call, Flow, type KernelInput, Lineage, operatorFailed, type Task } from '@millrace/dataflow';
 import type { Source, TaskContext } from '../connector.js';
 import type { OpenInput } from './pipeline.js';
 
 export const taskContext = ({ partition, id, signal }: Task): TaskContext => ({ partition, attemptId: id, signal });
 
+interface Reader<T, Split> {
+  readonly kind: string;
+  readonly read: Source<T, unknown, Split>['read'];
+}
+
 export function sourceKernel<T, Split>(
-  read: (split: Split, task: TaskContext) => AsyncIterable<Chunk<T>> | Iterable<Chunk<T>>,
-  { split, task }: KernelInput<Split>,
+  { kind, read }: Reader<T, Split>,
+  { split, task, badRecords }: KernelInput<Split>,
 ): Flow<T> {
-  return Flow.of(task, () => read(split, taskContext(task)));
+  return Flow.of(task, async function* () {
+    for await (const chunk of read(split, taskContext(task))) {
+      for (const { record, error, origin } of chunk.badRecords ?? []) {
+        // The engine's own messages say where the record is.
+        if (!badRecords) throw error instanceof MillraceError ? error : operatorFailed(error, kind, origin);
+        badRecords.add({ operator: kind, record, error, position: badRecords.taken++, origin: () => origin });
+      }
+      yield chunk;
+    }
+  });
 }
 
 /** Puts a public `Source` behind the batch loop's interface. */
 export function sourceInput<T, Offset, Split>(source: Source<T, Offset, Split>): OpenInput<T> {
-  const compute = call(sourceKernel<T, Split>, source.read);
+  const compute = call(sourceKernel<T, Split>, { kind: source.kind, read: source.read });
   return async (run, { name }) => {
     const ledger = await run.checkpoint.ledger('source', name);
     const planner = await source.open({ ...run.connectorContext(name), ledger });

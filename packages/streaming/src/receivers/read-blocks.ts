@@ -51,10 +51,17 @@ async function read(
   }
 }
 
-export function receivedKernel<T>(_: undefined, { split, task }: KernelInput<BlockSplit>): Flow<T> {
+export function receivedKernel<T>(name: string, { split, task }: KernelInput<BlockSplit>): Flow<T> {
   return Flow.of(task, async function* () {
     for (const run of runsOf(split.blocks, READ_BYTES)) {
-      for (const block of await read(task.host, run, split.location)) yield* decodeBlock<T>(block);
+      for (const [at, block] of (await read(task.host, run, split.location)).entries()) {
+        let count = 0;
+        for await (const { records } of decodeBlock<T>(block)) {
+          const first = count + 1;
+          count += records.length;
+          yield { records, origin: (index) => `position ${first + index} of block ${run[at]?.id} from ${name}` };
+        }
+      }
     }
   });
 }
@@ -85,7 +92,7 @@ export function receivedNode<T>(
   return {
     name,
     partitions: runs.length,
-    compute: call(receivedKernel<T>, undefined),
+    compute: call(receivedKernel<T>, name),
     split: (partition): BlockSplit => ({ blocks: held(partition), location }),
     locality: (partition) => holdersOf(runs[partition]?.[0]?.id ?? ''),
   };

@@ -1,5 +1,5 @@
-import { MillraceError } from '@millrace/common';
-import { CHUNK_RECORDS, type Chunk, operatorFailed } from '@millrace/dataflow';
+import { errorMessage, MillraceError } from '@millrace/common';
+import { type BadRecordBin, CHUNK_RECORDS, type Chunk, isRecordsFault, operatorFailed } from '@millrace/dataflow';
 import { type KeyedState, NO_DEADLINE } from './keyed-state.js';
 import type { UpdateInput } from './state-tasks.js';
 import { loadInitial } from './update-by-key.js';
@@ -28,6 +28,8 @@ const misuse = (message: string): MillraceError => new MillraceError('BAD_STATE_
 
 /** One object serves every call of a task. */
 class StateCursor<S> implements State<S> {
+  /** Whether this call has been given an object, which it may have changed in place. */
+  lentObject = false;
   readonly #state: KeyedState<unknown, S>;
   #index = 0;
   #phase: 'live' | 'removed' | 'timingOut' = 'live';
@@ -39,6 +41,7 @@ class StateCursor<S> implements State<S> {
   moveTo(index: number, phase: 'live' | 'timingOut'): this {
     this.#index = index;
     this.#phase = phase;
+    this.lentObject = false;
     return this;
   }
 
@@ -55,7 +58,10 @@ class StateCursor<S> implements State<S> {
   getOption(): S | undefined {
     const value = this.#state.get(this.#index);
     // The caller may change it in place without an update, and the files must still agree with memory.
-    if (typeof value === 'object') this.#state.touch(this.#index);
+    if (typeof value === 'object') {
+      this.#state.touch(this.#index);
+      this.lentObject = value !== null;
+    }
     return value;
   }
 
@@ -100,9 +106,41 @@ function startTimeouts(state: KeyedState<unknown, unknown>, time: number): void 
   timed.add(state);
 }
 
+/**
+ * Runs one call so that, if it throws, the key is as it was and the record is set aside. Changes made inside a stored
+ * object cannot be undone short of copying it for every record, so a call that has read one still fails its batch.
+ */
+function undoable<S, Out>(
+  state: KeyedState<unknown, S>,
+  cursor: StateCursor<S>,
+  bin: BadRecordBin,
+  mapOne: (key: unknown, value: unknown) => Out,
+) {
+  return (key: unknown, value: unknown): Out | undefined => {
+    const index = state.slot(key);
+    const [before, deadline, position] = [state.get(index), state.deadlineAt(index), bin.taken++];
+    try {
+      return mapOne(key, value);
+    } catch (error) {
+      if (!isRecordsFault(error)) throw error;
+      if (cursor.lentObject && typeof before === 'object') {
+        const message = `${errorMessage(error)}\nThe record cannot be a dead letter, since the function may have changed its state in place.`;
+        throw new MillraceError('STATE_IN_DOUBT', message, {
+          cause: error,
+          hint: 'Check the record before reading the state, or in a map before mapWithState.',
+        });
+      }
+      state.set(index, before);
+      state.setDeadline(index, deadline);
+      bin.add({ operator: 'mapWithState', record: [key, value], error, position });
+      return undefined;
+    }
+  };
+}
+
 export async function* mapWithState<K, V, S, Out>(
   { fn, time, timeoutMs }: MappingParams<K, V, S, Out>,
-  { state, inputs: [input, initial] }: UpdateInput<K, S>,
+  { state, inputs: [input, initial], badRecords }: UpdateInput<K, S>,
 ): AsyncGenerator<Chunk<Out>> {
   const cursor = new StateCursor<S>(state);
   // What is stored is the time of a key's last record, so that a changed timeout applies to the keys that exist.
@@ -119,15 +157,17 @@ export async function* mapWithState<K, V, S, Out>(
     }
     return { records };
   };
+  const mapLive = (key: unknown, value: unknown): Out | undefined => {
+    const index = state.slot(key as K);
+    noteActivity(index);
+    return fn(key as K, value as V, cursor.moveTo(index, 'live'), time);
+  };
+  const mapRecord = badRecords ? undoable(state, cursor, badRecords, mapLive) : mapLive;
 
   await loadInitial(state, initial);
   if (timeoutMs !== undefined && (initial || !timed.has(state))) startTimeouts(state, time);
   for await (const { keys, values } of input?.columns('mapWithState') ?? []) {
-    yield mapAll(keys.length, (at) => {
-      const index = state.slot(keys[at] as K);
-      noteActivity(index);
-      return fn(keys[at] as K, values[at] as V, cursor.moveTo(index, 'live'), time);
-    });
+    yield mapAll(keys.length, (at) => mapRecord(keys[at], values[at]));
   }
   const expired = timeoutMs === undefined ? [] : state.takeExpired(time - timeoutMs);
   for (let start = 0; start < expired.length; start += CHUNK_RECORDS) {

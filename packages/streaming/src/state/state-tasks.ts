@@ -1,5 +1,6 @@
 import { required } from '@millrace/common';
 import {
+  type BadRecordBin,
   type Call,
   CHUNK_RECORDS,
   type Chunk,
@@ -31,6 +32,7 @@ export interface UpdateInput<K, S> {
   /** The partition's pairs from each of the operator's inputs. */
   readonly inputs: readonly Flow<readonly [K, unknown]>[];
   readonly task: Task;
+  readonly badRecords: BadRecordBin | undefined;
 }
 
 /** Applies one batch to one partition's state, and yields what the operator emits. */
@@ -75,7 +77,7 @@ export function updateKernel<K, S, Out>(update: Update<K, S, Out>, input: Kernel
     const key = residentKey(split.residence, partition);
     if (split.current || task.host.residents.get(key) === live) task.host.residents.delete(key);
     const inputs = input.inputs as Flow<readonly [K, unknown]>[];
-    yield* invoke(update, { state: live.state as KeyedState<K, S>, inputs, task });
+    yield* invoke(update, { state: live.state as KeyedState<K, S>, inputs, task, badRecords: input.badRecords });
     uncommitted.set(task, (uncommitted.get(task) ?? new Map<string, Live>()).set(split.residence, live));
   });
 }
