@@ -76,3 +76,23 @@ it.each([
   const driver = startMillrace(['submit', '--master', 'local[1]', join(tempDir({ 'app.ts': program }), 'app.ts')]);
   expect(await expectExit(driver, 1)).toMatch(/Batch \d+ failed: Error: no luck/);
 });
+
+it.each([
+  ['exits, though a server is open, when a failure goes unhandled', '', 1],
+  ['stays up when the program handles a failure late', 'await ssc.awaitTermination().catch(() => {});', 7],
+])('%s', async (_, handle, code) => {
+  const program = `
+    import { createServer } from 'node:net';
+    import { setTimeout as sleep } from 'node:timers/promises';
+    import { StreamingContext } from 'millrace';
+    createServer().listen(0, '127.0.0.1');
+    const ssc = new StreamingContext({ batchInterval: 10, conf: { 'streaming.unhandledFailureTimeout': '300ms' } });
+    const source = { kind: 'idle', open: () => ({ advance: async () => undefined }), read: () => [] };
+    ssc.stream(source).foreachRDD(() => { throw new Error('no luck'); });
+    await ssc.start();
+    while (process.exitCode !== 1) await sleep(5);
+    ${handle}
+    setTimeout(() => process.exit(7), 600);`;
+  const driver = startMillrace(['submit', '--master', 'local[1]', join(tempDir({ 'app.ts': program }), 'app.ts')]);
+  expect(await expectExit(driver, code)).toMatch(/Batch 0 failed: Error: no luck/);
+});

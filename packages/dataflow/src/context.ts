@@ -24,6 +24,8 @@ export class RDDContext {
   readonly checkpoints = new Checkpoints();
   /** @internal */
   readonly namedAccumulators = new NamedAccumulators();
+  /** @internal Told the block group of each new broadcast. */
+  readonly broadcastWatchers = new Set<(group: string) => void>();
 
   /** @internal */
   constructor(engine: Engine) {
@@ -83,7 +85,9 @@ export class RDDContext {
 
   /** @example const stopWords = context.broadcast(new Set(['a', 'the'])) */
   broadcast<T>(value: T): Broadcast<T> {
-    return new DriverBroadcast(this.engine, value);
+    const broadcast = new DriverBroadcast(this.engine, value);
+    for (const watcher of this.broadcastWatchers) watcher(broadcast.ref.group);
+    return broadcast;
   }
 
   /**

@@ -18,12 +18,14 @@ function cluster(executors, options = {}) {
   });
   const tasks = new Map();
   const effects = [];
-  const send = (event, nowMs = 0) => {
+  let clockMs = 0;
+  const send = (event, nowMs = clockMs) => {
     for (const effect of scheduler.handle(event, nowMs)) {
       effects.push(effect);
       if (effect.kind !== 'launch') continue;
       for (const task of effect.tasks) {
-        tasks.set(`${effect.code.computes[task.plan.compute] ?? 'cached'}${task.partition}@${effect.executorId}`, task);
+        const name = `${effect.code.computes[task.plan.compute] ?? 'cached'}${task.partition}@${effect.executorId}`;
+        tasks.set(tasks.has(name) ? `${name}'` : name, task);
       }
     }
   };
@@ -36,6 +38,16 @@ function cluster(executors, options = {}) {
   for (const [id, cores] of Object.entries(executors)) add(id, cores);
   return {
     ...{ send, end, add, tasks },
+    /** Moves the clock, and fires each timer on the way. */
+    advanceTo(nowMs) {
+      for (;;) {
+        const timer = effects.findLast(({ kind }) => kind === 'setTimer');
+        if (!(timer?.atMs <= nowMs)) break;
+        effects.push({ kind: 'setTimer', atMs: undefined });
+        send({ kind: 'timerFired' }, timer.atMs);
+      }
+      clockMs = nowMs;
+    },
     running: () => [...tasks.keys()].sort(),
     of: (kind) => effects.filter((effect) => effect.kind === kind),
     submit: (root, jobId = 1) =>
@@ -185,5 +197,112 @@ describe('placement', () => {
     c.add('B');
     c.submit(state, 2);
     expect(c.running()).toEqual(['state0@A', 'state1@B']);
+  });
+});
+
+describe('stragglers', () => {
+  const rules = { intervalMs: 10, multiplier: 3, quantile: 0.9, minRuntimeMs: 50 };
+  const speculating = (executors, more, options) =>
+    cluster(executors, { speculation: { ...rules, ...more }, ...options });
+  const failure = { name: 'Error', message: 'boom', frames: [] };
+
+  it.each([
+    ['three medians have passed', {}, 40, 130],
+    ['the shortest runtime has passed', {}, 1, 60],
+    ['the threshold has passed, if no task has finished', { thresholdMs: 200 }, undefined, 210],
+  ])('copies a task once, to another executor, when %s', (_, more, quickMs, copyAtMs) => {
+    const c = speculating({ A: 3, B: 3 }, more);
+    c.submit(node('map', quickMs ? 2 : 1));
+    c.advanceTo(quickMs ?? 0);
+    if (quickMs) c.succeed('map1@B');
+    c.advanceTo(copyAtMs - 1);
+    expect(c.running()).toEqual(['map0@A']);
+    c.advanceTo(copyAtMs);
+    expect(c.running()).toEqual(['map0@A', 'map0@B']);
+    c.advanceTo(10_000);
+    expect(c.running()).toHaveLength(2);
+  });
+
+  it('waits for the quantile, and shares an executor only when it is the only one', () => {
+    const c = speculating({ A: 4 });
+    c.submit(node('map', 4));
+    for (const name of ['map1@A', 'map2@A']) c.succeed(name);
+    c.advanceTo(1000);
+    expect(c.running()).toEqual(['map0@A', 'map3@A']);
+    c.succeed('map3@A');
+    c.advanceTo(1010);
+    expect(c.running()).toEqual(['map0@A', "map0@A'"]);
+  });
+
+  it.each([
+    ['map0@A', 'map0@B'],
+    ['map0@B', 'map0@A'],
+  ])('uses all of %s and nothing of %s, even if that succeeds too', (winner, loser) => {
+    const c = speculating({ A: 1, B: 1 });
+    const source = node('map', 2, { storage: {} });
+    const output = (name) => ({
+      accumulated: [name],
+      cached: [{ nodeId: source.id, partition: 0, blockIds: [`cache/${name}`], holders: [name.at(-1)] }],
+    });
+    c.submit(afterShuffle('reduce', source, 1));
+    c.succeed('map1@B');
+    c.advanceTo(100);
+    c.succeed(winner, output(winner));
+    expect(c.of('kill')).toMatchObject([{ taskId: c.tasks.get(loser).id }]);
+    c.succeed(loser, output(loser));
+    expect(c.tasks.get(`reduce0@${winner.at(-1)}`).plan.inputs[0].ranges[0].id).toBe(`shuffle-map/${winner}`);
+    expect(c.of('accumulate').map(({ accumulated }) => accumulated)).toEqual([[winner]]);
+    expect(c.of('release').flatMap(({ release }) => release.blocks)).toEqual([
+      `shuffle-map/${loser}`,
+      `cache/${loser}`,
+    ]);
+  });
+
+  it.each([
+    ['A', 'B'],
+    ['B', 'A'],
+  ])('makes the winner %s the home of live state, and clears %s once its attempt has ended', (winner, loser) => {
+    const c = speculating({ A: 1, B: 1 }, { thresholdMs: 50 });
+    c.submit(node('state', 1, { residence: 'totals' }));
+    c.advanceTo(100);
+    expect(c.of('release')).toEqual([]);
+    c.succeed(`state0@${winner}`);
+    const before = c.of('release').length;
+    c.succeed(`state0@${loser}`);
+    const evictions = c.of('release').filter(({ release }, at) => at >= before && release.residents.length > 0);
+    expect(evictions).toMatchObject([{ executorId: loser, release: { residents: ['totals/0'], slot: 0 } }]);
+    c.submit(node('state', 1, { residence: 'totals' }), 2);
+    expect(c.running()).toEqual([`state0@${winner}`]);
+  });
+
+  it('does not hold a failure against a partition while its rival runs', () => {
+    const c = speculating({ A: 1, B: 1 }, { thresholdMs: 50 }, { maxFailures: 1 });
+    c.submit(node('map', 1));
+    c.advanceTo(100);
+    c.end('map0@B', 'failed', failure);
+    expect([c.running(), c.of('jobFailed')]).toEqual([['map0@A'], []]);
+    c.end('map0@A', 'failed', failure);
+    expect(c.of('jobFailed')).toHaveLength(1);
+  });
+
+  it('makes no copy of a task whose input has been lost', () => {
+    const c = speculating({ A: 1, B: 1, C: 1 }, { thresholdMs: 50 });
+    c.submit(afterShuffle('reduce', node('map', 2), 1));
+    for (const name of ['map0@A', 'map1@B']) c.succeed(name);
+    c.lose('B');
+    c.advanceTo(100);
+    expect([c.running(), c.of('jobFailed')]).toEqual([['reduce0@A'], []]);
+  });
+
+  it('ends a task at its deadline, retries it elsewhere, and at last says why', () => {
+    const c = cluster({ A: 1, B: 1 }, { timeoutMs: 1000, maxFailures: 2 });
+    c.submit(node('map', 1));
+    c.advanceTo(999);
+    expect(c.of('kill')).toEqual([]);
+    c.advanceTo(1000);
+    expect([c.of('kill').length, c.running()]).toEqual([1, ['map0@A', 'map0@B']]);
+    c.end('map0@A', 'killed', {});
+    c.advanceTo(2000);
+    expect(c.of('jobFailed')[0].error.message).toMatch(/still running after 1s \(task.timeout\).*\n.*failed 2 times/);
   });
 });

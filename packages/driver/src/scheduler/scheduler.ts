@@ -1,16 +1,15 @@
 import { required, unreachable } from '@millrace/common';
 import type { ErrorInfo } from '@millrace/common/generated/common';
-import type { TaskEnded, TaskOutput, TaskSpec } from '@millrace/common/generated/executor';
+import type { TaskEnded, TaskOutput } from '@millrace/common/generated/executor';
 import type { Job, Shuffle } from '@millrace/dataflow';
-import { type AttemptOrder, Attempts } from './attempts.js';
+import { Attempts } from './attempts.js';
 import { countFailure, countLoss, timedOut } from './failures.js';
+import { Launcher } from './launcher.js';
 import { Outputs } from './outputs.js';
-import { placements } from './placement.js';
 import type { SchedulerEffect, SchedulerEvent, SchedulerOptions } from './protocol.js';
 import { Slots } from './slots.js';
-import { stragglers } from './speculation.js';
 import { type ActiveJob, type Attempt, Stage } from './stage.js';
-import { planTask, type Survey } from './survey.js';
+import type { Survey } from './survey.js';
 
 /**
  * Cuts jobs into stages and tasks, as a synchronous state machine: an event goes in, and effects come out.
@@ -20,6 +19,7 @@ import { planTask, type Survey } from './survey.js';
  */
 export class Scheduler {
   readonly #options: SchedulerOptions;
+  readonly #launcher: Launcher;
   readonly #slots = new Slots();
   readonly #outputs = new Outputs();
   /** The last stage of each running job, oldest job first. */
@@ -33,13 +33,18 @@ export class Scheduler {
   #needed = new Set<Stage>();
   #needsPlan = false;
   #nowMs = 0;
-  /** When to look for stragglers next. */
-  #speculateAtMs: number | undefined;
   #timerAtMs: number | undefined;
   #effects: SchedulerEffect[] = [];
 
   constructor(options: SchedulerOptions) {
     this.#options = options;
+    this.#launcher = new Launcher(options, {
+      slots: this.#slots,
+      outputs: this.#outputs,
+      attempts: this.#attempts,
+      emit: (effect) => this.#effects.push(effect),
+      fail: (stage, error) => this.#fail(stage.jobs, error),
+    });
   }
 
   handle(event: SchedulerEvent, nowMs: number): SchedulerEffect[] {
@@ -48,8 +53,8 @@ export class Scheduler {
     this.#apply(event);
     do {
       while (this.#needsPlan) this.#plan();
-      this.#launch();
-      if (!this.#needsPlan) this.#speculate();
+      this.#launcher.launch(this.#needed, nowMs);
+      if (!this.#needsPlan) this.#launcher.speculate(this.#needed, nowMs);
     } while (this.#needsPlan);
     this.#release();
     this.#setTimer();
@@ -140,59 +145,6 @@ export class Scheduler {
       this.#mapStages.get(shuffle) ?? new Stage(name, node, write, { kind: 'shuffle', shuffle }, badRecords);
     this.#mapStages.set(shuffle, stage);
     return stage;
-  }
-
-  #launch(): void {
-    const nowMs = this.#nowMs;
-    for (const stage of this.#needed) {
-      if (stage.launchable.size === 0) continue;
-      stage.lastProgressMs ??= nowMs;
-      const outOfPatience = nowMs >= stage.lastProgressMs + this.#options.localityWaitMs;
-      this.#startAll(stage, (start) => {
-        for (const [partition, { resident }, slot] of placements(stage, this.#slots, outOfPatience)) {
-          start({ partition, slot, resident, isCopy: false });
-          stage.lastProgressMs = nowMs;
-        }
-      });
-    }
-  }
-
-  /** Copies get only the slots that no first attempt could use. */
-  #speculate(): void {
-    const { speculation } = this.#options;
-    if (!speculation) return;
-    const view = { slots: this.#slots, outputs: this.#outputs, nowMs: this.#nowMs };
-    if (this.#speculateAtMs !== undefined && this.#nowMs >= this.#speculateAtMs) {
-      this.#speculateAtMs = undefined;
-      for (const stage of this.#needed) {
-        this.#startAll(stage, (start) => {
-          for (const [slow, slot] of stragglers(stage, speculation, view)) {
-            slow.copied = true;
-            start({ partition: slow.partition, slot, resident: slow.resident, isCopy: true });
-          }
-        });
-      }
-    }
-    this.#speculateAtMs = this.#attempts.oldest && (this.#speculateAtMs ?? this.#nowMs + speculation.intervalMs);
-  }
-
-  /** Sends the tasks that `choose` starts, in one message for each executor. */
-  #startAll(stage: Stage, choose: (start: (order: Omit<AttemptOrder, 'stage' | 'startedAtMs'>) => void) => void): void {
-    const { packed, computes } = required(stage.code, "a stage's code");
-    const byExecutor = new Map<string, TaskSpec[]>();
-    try {
-      choose((order) => {
-        const { partition, slot } = order;
-        const plan = this.#options.encode(planTask(stage.node, partition, this.#outputs, computes));
-        const { id } = this.#attempts.start({ ...order, stage, startedAtMs: this.#nowMs });
-        const task = { id, slot: slot.index, partition, attempt: stage.history(partition).launched++, plan };
-        byExecutor.set(slot.executorId, [...(byExecutor.get(slot.executorId) ?? []), task]);
-      });
-    } catch (error) {
-      this.#fail(stage.jobs, error);
-    }
-    for (const [executorId, tasks] of byExecutor)
-      this.#effects.push({ kind: 'launch', executorId, code: packed, tasks });
   }
 
   #endOverdue(): void {
@@ -319,13 +271,9 @@ export class Scheduler {
     this.#effects.push({ kind: 'release', executorId: undefined, release: { blocks: unused, residents: unused } });
   }
 
-  /** A task that is left waiting beside a free slot waits for its home, and must look again when its patience ends. */
   #setTimer(): void {
-    const waiting = this.#slots.anyFree ? [...this.#needed].filter((stage) => stage.launchable.size > 0) : [];
-    const since = Math.min(...waiting.map((stage) => required(stage.lastProgressMs, 'the start of a wait')));
-    const { localityWaitMs, timeoutMs = Infinity } = this.#options;
-    const deadlineMs = (this.#attempts.oldest?.startedAtMs ?? Infinity) + timeoutMs;
-    const firstMs = Math.min(since + localityWaitMs, deadlineMs, this.#speculateAtMs ?? Infinity);
+    const deadlineMs = (this.#attempts.oldest?.startedAtMs ?? Infinity) + (this.#options.timeoutMs ?? Infinity);
+    const firstMs = Math.min(deadlineMs, this.#launcher.nextLookMs(this.#needed));
     const atMs = firstMs === Infinity ? undefined : firstMs;
     if (atMs !== this.#timerAtMs) this.#effects.push({ kind: 'setTimer', atMs });
     this.#timerAtMs = atMs;

@@ -65,6 +65,10 @@ export class Query {
   #startedAtMs = 0;
   #cancelTimer = (): void => {};
   readonly #onDriverEnded = (): void => this.#run.fail(this.#options.driver.ended.reason);
+  /** What a batch broadcasts is freed with its shuffles. One that a later batch uses is sent again, and then stays. */
+  readonly #onBroadcast = (group: string): void => {
+    if (this.calledFromBatch) this.#scope.ownShuffle(group);
+  };
 
   private constructor(options: QueryOptions, checkpoint: Checkpoint, parallelism: number) {
     const { context, driver, clock } = options;
@@ -149,6 +153,7 @@ export class Query {
     else if (committed) log.info(`Resuming after batch ${committed.id}.`);
     this.#loop = new BatchLoop({ cadence, committed, planned, drainTimeoutMs, hasState });
     driver.ended.addEventListener('abort', this.#onDriverEnded);
+    this.#run.context.broadcastWatchers.add(this.#onBroadcast);
     driver.hold(this.ended).catch(() => {});
     this.#dispatch({ kind: 'started' });
   }
@@ -253,6 +258,7 @@ export class Query {
     const { driver, pipeline } = this.#options;
     this.#cancelTimer();
     driver.ended.removeEventListener('abort', this.#onDriverEnded);
+    this.#run.context.broadcastWatchers.delete(this.#onBroadcast);
     this.#scope.cancel(new MillraceError('QUERY_STOPPED', 'The stream has been stopped.'));
     const last = this.#remembered.at(-1)?.batch;
     const steps = [
