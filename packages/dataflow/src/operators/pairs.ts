@@ -24,7 +24,12 @@ export function keyByKernel<K, T>(
   { name, fn }: { name: string; fn: (record: T) => K },
   input: KernelInput,
 ): Flow<[K, T]> {
-  return onlyInput(input).with({ kind: 'map', name, fn: (record: T) => [fn(record), record] });
+  return onlyInput(input).with({
+    kind: 'map',
+    name,
+    fn: (record: T) => [fn(record), record],
+    badRecords: input.badRecords,
+  });
 }
 
 export function keyBy<K, T>(parent: Lineage<T>, name: string, fn: (record: T) => K): Lineage<[K, T]> {
