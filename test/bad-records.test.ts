@@ -150,7 +150,7 @@ const pushing = (_, n, state) => {
 };
 
 it.each([
-  ['an error of the engine', [[1]], (s) => s.flatMap((n) => n), 'must return an array'],
+  ['an error of the engine', [[1]], (s) => s.flatMap((n) => n + 1), 'must return an array'],
   ['state that may have changed in place', [[1, 2]], (s) => s.map((n) => [0, n]).mapWithState(pushing), 'in place'],
   ['a flood in one task', [range(21)], (s) => s.map(always), 'More than 20 records failed'],
   ['a flood over many tasks', [range(11), range(10)], (s) => s.map(always), 'More than 20 records failed'],

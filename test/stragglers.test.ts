@@ -88,7 +88,7 @@ it('ends and retries a task that spins or awaits for ever, and says so when it a
   });
   expect(await stuckOnce.collect()).toEqual([0, 1]);
   await expect(context.parallelize([0], 1).mapPartitions(never).count()).rejects.toThrow(
-    /still running after 3s \(task\.timeout\)[^]*failed 2 times/,
+    /still running after 3s \(task\.timeout\).*failed 2 times/s,
   );
 });
 
