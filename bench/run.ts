@@ -1,6 +1,7 @@
 // `npm run bench [-- NAME...]`. Each figure is a median, with the range of its samples.
 import { cpus } from 'node:os';
 import { firstResult, smallBatch, wordCount } from './engine.js';
+import { beyondMemory, growth } from './growth.js';
 import { type Benchmark, formatRow, inScratch } from './measure.js';
 import { overload } from './overload.js';
 import { recovery } from './recovery.js';
@@ -10,6 +11,8 @@ const BENCHMARKS: Record<string, Benchmark> = {
   'small-batch': smallBatch,
   'first-result': firstResult,
   recovery,
+  'beyond-memory': beyondMemory,
+  growth,
 };
 
 /** These take minutes, and run only when they are named. */

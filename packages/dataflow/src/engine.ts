@@ -10,6 +10,8 @@ export interface Job<T, Result> {
   readonly consumer: Consumer<T, Result>;
   /** Cancels the job, which then rejects with the signal's reason. */
   readonly signal?: AbortSignal | undefined;
+  /** The job fails as soon as its encoded results come to more. */
+  readonly maxResultBytes?: number | undefined;
   readonly badRecords?: BadRecordLog | undefined;
 }
 

@@ -19,6 +19,7 @@ export * from './operators/union.js';
 export * from './packed-code.js';
 export * from './partitioner.js';
 export * from './rdd.js';
+export { resultTooLarge } from './result-limit.js';
 export * from './storage-level.js';
 export * from './task/bad-records.js';
 export * from './task/block-io.js';

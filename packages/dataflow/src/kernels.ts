@@ -3,7 +3,8 @@
 export { compareKeys } from '@millrace/serde';
 export { addNumbers } from './accumulator.js';
 export { aliasKernel } from './lineage.js';
-export { collectTask, countTask, foreachPartitionTask, foreachTask } from './operators/actions.js';
+export { countTask, foreachPartitionTask, foreachTask } from './operators/actions.js';
+export { collectTask } from './operators/collect.js';
 export { combineKernel } from './operators/combine.js';
 export { groupKernel } from './operators/group.js';
 export { joinKernel } from './operators/join.js';

@@ -1,5 +1,6 @@
 import type { Engine } from './engine.js';
 import { type Consumer, cacheGroup, call, type KernelInput, type Node, type NodeSpec, oneToOne } from './node.js';
+import { maxResultBytes } from './result-limit.js';
 import type { StorageLevel } from './storage-level.js';
 import type { BadRecordLog } from './task/bad-records.js';
 import type { Flow } from './task/flow.js';
@@ -117,6 +118,7 @@ export class Lineage<T> {
       consumer,
       partitions: partitions ?? Array.from({ length: node.partitions }, (_, index) => index),
       signal: this.scope?.signal,
+      maxResultBytes: maxResultBytes(this.engine.config),
       badRecords: this.scope?.badRecords,
     });
   }

@@ -3,6 +3,7 @@ import type { Lineage } from './lineage.js';
 import { call } from './node.js';
 import * as actions from './operators/actions.js';
 import { checkFunction, checkInteger, checkOptions } from './operators/arguments.js';
+import { collect, take } from './operators/collect.js';
 import { addStep } from './operators/narrow.js';
 import { one, tally, tallyKeys } from './operators/pairs.js';
 import { aggregate, emptyError, reduce, select } from './operators/reductions.js';
@@ -29,7 +30,7 @@ export abstract class RDDActions<out T> {
    * @example const rows = await totals.collect()
    */
   collect(): Promise<T[]> {
-    return actions.collect(this.lineage);
+    return collect(this.lineage);
   }
 
   /** @example await lines.count() */
@@ -43,7 +44,7 @@ export abstract class RDDActions<out T> {
    * @example await lines.take(10)
    */
   async take(count: number): Promise<T[]> {
-    return actions.take(this.lineage, checkInteger(count, 'take: the count', 0));
+    return take(this.lineage, checkInteger(count, 'take: the count', 0));
   }
 
   /**
@@ -59,7 +60,7 @@ export abstract class RDDActions<out T> {
 
   /** @example if (await batch.isEmpty()) return; */
   async isEmpty(): Promise<boolean> {
-    return (await actions.take(addStep(this.lineage, { kind: 'map', name: 'isEmpty', fn: one }), 1)).length === 0;
+    return (await take(addStep(this.lineage, { kind: 'map', name: 'isEmpty', fn: one }), 1)).length === 0;
   }
 
   /**
@@ -113,12 +114,12 @@ export abstract class RDDActions<out T> {
    * @example (await clicks.countByKey()).get('/home')
    */
   async countByKey<K>(this: RDDActions<readonly [K, unknown]>): Promise<Map<K, number>> {
-    return new Map(await actions.collect(tallyKeys(this.lineage, 'countByKey')));
+    return new Map(await collect(tallyKeys(this.lineage, 'countByKey'), 'countByKey'));
   }
 
   /** @example (await words.countByValue()).get('the') */
   async countByValue(): Promise<Map<T, number>> {
-    return new Map(await actions.collect(tally(this.lineage, 'countByValue')));
+    return new Map(await collect(tally(this.lineage, 'countByValue'), 'countByValue'));
   }
 
   /**

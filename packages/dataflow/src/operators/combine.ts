@@ -18,7 +18,7 @@ export function combineKernel<K, V, C>(aggregator: Aggregator<V, C>, input: Kern
     const totals = new SpillingTable<K, C>(task, aggregator.name, aggregator.mergeTotals);
     const { table } = totals;
     const size = new SizeTracker(task.host.spillBytes);
-    for await (const count of onlyInput<[K, V]>(input).combineInto(table, withZero(aggregator))) {
+    for await (const count of onlyInput<[K, V]>(input).combineInto(table, withZero(aggregator), size)) {
       if (size.isFull(count, table.keys, table.values)) totals.spill();
     }
     yield* totals.finish();

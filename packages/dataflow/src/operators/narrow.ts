@@ -3,7 +3,8 @@ import type { Lineage } from '../lineage.js';
 import { type Compute, call, type KernelInput, type Node, type NodeSpec, oneToOne } from '../node.js';
 import { wholePartition } from '../spill/whole-partition.js';
 import { type Chunk, Flow, operatorFailed } from '../task/flow.js';
-import { CHUNK_RECORDS, type Step } from '../task/fuse.js';
+import type { Step } from '../task/fuse.js';
+import { ChunkPace } from '../task/size-tracker.js';
 import { checkFunction, checkSynchronous } from './arguments.js';
 
 /** What a function over a whole partition may return. */
@@ -55,16 +56,19 @@ export function addStep<U>(
 export async function* inChunks<T>(records: Iterable<T> | AsyncIterable<T>): AsyncGenerator<Chunk<T>> {
   if (Array.isArray(records)) return yield { records };
   const source: object = Object(records);
+  const pace = new ChunkPace();
   let chunk: T[] = [];
   if (Symbol.iterator in source) {
     for (const record of source as Iterable<T>) {
-      if (chunk.push(record) < CHUNK_RECORDS) continue;
+      if (chunk.push(record) < pace.records) continue;
+      pace.note(chunk.length, chunk);
       yield { records: chunk };
       chunk = [];
     }
   } else if (Symbol.asyncIterator in source) {
     for await (const record of source as AsyncIterable<T>) {
-      if (chunk.push(record) < CHUNK_RECORDS) continue;
+      if (chunk.push(record) < pace.records) continue;
+      pace.note(chunk.length, chunk);
       yield { records: chunk };
       chunk = [];
     }

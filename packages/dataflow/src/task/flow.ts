@@ -1,7 +1,8 @@
 import { MillraceError, toErrorInfo } from '@millrace/common';
 import type { KeyTable } from '@millrace/serde';
 import { type BadRecord, isRecordsFault } from './bad-records.js';
-import { CHUNK_RECORDS, fuse, type Loop, type OnError, type Step, type Terminal } from './fuse.js';
+import { fuse, type Loop, type OnError, type Step, type Terminal } from './fuse.js';
+import { ChunkPace, type Pace } from './size-tracker.js';
 import type { Task } from './task.js';
 
 /** Records that are handled together, with no promise between them. */
@@ -50,6 +51,7 @@ export class Flow<T> {
   readonly #steps: readonly Step[];
   /** A flow is read once, in one way, and its pieces are all of one kind: so one loop serves it. */
   #loop: Loop | undefined;
+  readonly #chunkPace = new ChunkPace();
 
   private constructor(task: Task, source: Pieces<Piece>, steps: readonly Step[]) {
     this.#task = task;
@@ -123,11 +125,12 @@ export class Flow<T> {
     this: Flow<readonly [K, V]>,
     table: KeyTable<K, C>,
     { name, create, merge }: Combiner<V, C>,
+    pace: Pace,
   ): AsyncGenerator<number> {
     const terminal: Terminal = { kind: 'combine', name, table, create, merge };
     for await (const piece of this.#source()) {
       this.#task.signal.throwIfAborted();
-      yield* this.#run(piece, terminal);
+      yield* this.#run(piece, terminal, pace);
     }
   }
 
@@ -138,7 +141,7 @@ export class Flow<T> {
   }
 
   /** Yields how many records have reached the terminal since the last yield. */
-  async *#run(piece: Piece, terminal: Terminal): AsyncGenerator<number> {
+  async *#run(piece: Piece, terminal: Terminal, pace: Pace = this.#chunkPace): AsyncGenerator<number> {
     const [records, values] = 'records' in piece ? [piece.records] : [piece.keys, piece.values];
     let failed: { step: number; index: number } | undefined;
     const onError: OnError = (error, step, record, index) => {
@@ -151,10 +154,12 @@ export class Flow<T> {
       throw error;
     };
     this.#loop ??= fuse(this.#steps, terminal, values !== undefined);
-    const loop = this.#loop(records, values, this.#steps, terminal, onError);
+    const loop = this.#loop(records, values, this.#steps, terminal, onError, pace);
     try {
       for (let state = loop.next(); ; state = loop.next()) {
-        const count = state.done ? state.value : CHUNK_RECORDS;
+        const count = state.value;
+        if (count > 0 && 'records' in terminal) this.#chunkPace.note(count, terminal.records);
+        if (count > 0 && 'keys' in terminal) this.#chunkPace.note(count, terminal.keys, terminal.values);
         if (count > 0) yield count;
         if (state.done) return;
         this.#task.signal.throwIfAborted();

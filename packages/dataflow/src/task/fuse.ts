@@ -1,10 +1,15 @@
 import { inspect } from 'node:util';
 import { MillraceError, unreachable } from '@millrace/common';
-import type { KeyTable } from '@millrace/serde';
+import { copyValue, estimateSize, type KeyTable } from '@millrace/serde';
 import type { BadRecordBin } from './bad-records.js';
+import { type Pace, recordsPerChunk } from './size-tracker.js';
 
-/** The most records that a loop takes in before it hands control back. */
-export const CHUNK_RECORDS = 8192;
+export { CHUNK_RECORDS } from './size-tracker.js';
+
+/** From an iterator, at a time. */
+const MAX_PULLED = 256;
+/** Shorter iterators are spared an estimate. */
+const ESTIMATE_AT = 4;
 const MAX_CACHED_LOOPS = 512;
 
 /** A narrow operator that works on one record at a time. */
@@ -36,8 +41,8 @@ export type Terminal =
 export type OnError = (error: unknown, step: number, record: unknown, index: number) => void;
 
 /**
- * Runs one chunk through the steps into the terminal. It yields after every `CHUNK_RECORDS` records that reach the
- * terminal, so that a `flatMap` of any size works in bounded memory, and returns the count since the last yield.
+ * Runs one chunk through the steps into the terminal. It yields after every `pace.records` records that reach the
+ * terminal, so that a `flatMap` of any size works in bounded memory, and gives the count since the last yield.
  * With `values`, the chunk is two columns and `records` holds the keys.
  */
 export type Loop = (
@@ -46,11 +51,13 @@ export type Loop = (
   steps: readonly Step[],
   terminal: Terminal,
   onError: OnError,
-) => Generator<void, number>;
+  pace: Pace,
+) => Generator<number, number>;
 
 const brief = (value: unknown): string => inspect(value, { depth: 1, maxStringLength: 60, maxArrayLength: 5 });
 
 const HELPERS = {
+  copyValue,
   iterate(items: unknown): Iterator<unknown> {
     const iterable = items as Partial<Iterable<unknown>> | null | undefined;
     const iterator = iterable?.[Symbol.iterator]?.();
@@ -59,10 +66,10 @@ const HELPERS = {
   },
   pull(iterator: Iterator<unknown>): unknown[] {
     const items: unknown[] = [];
-    while (items.length < 256) {
+    for (let most = MAX_PULLED; items.length < most; ) {
       const next = iterator.next();
       if (next.done) break;
-      items.push(next.value);
+      if (items.push(next.value) === ESTIMATE_AT) most = Math.min(most, recordsPerChunk(estimateSize(next.value)));
     }
     return items;
   },
@@ -111,7 +118,11 @@ function terminalSource(terminal: Terminal, n: number): [bind: string, put: stri
     case 'traced':
       return ['', `terminal.records.push(v${n}); terminal.sources.push(i);`];
     case 'columns':
-      return ['', `${guarded(n, pairCheck(n))} terminal.keys.push(${key}); terminal.values.push(${value});`];
+      // The user's function may fill the same array for the next record's key.
+      return [
+        '',
+        `${guarded(n, `${pairCheck(n)} terminal.keys.push(copyValue(${key}));`)} terminal.values.push(${value});`,
+      ];
     case 'combine': {
       // A key whose `create` throws must not stay behind without a total.
       const first = terminal.create
@@ -130,11 +141,11 @@ const countSource = ({ badRecords }: Step, n: number): string => (badRecords ? `
 
 function compile(steps: readonly Step[], terminal: Terminal, columns: boolean, serial: number): Loop {
   const [bind, put] = terminalSource(terminal, steps.length);
-  const last = `${put} if (++count === ${CHUNK_RECORDS}) { count = 0; yield; }`;
+  const last = `${put} if (++count >= limit) { yield count; count = 0; limit = pace.records; }`;
   const source = `'use strict';
-    return function* fused(records, values, steps, terminal, onError) {
+    return function* fused(records, values, steps, terminal, onError, pace) {
       ${steps.map((_, n) => `const { fn: f${n}, badRecords: bin${n} } = steps[${n}];`).join(' ')} ${bind}
-      let count = 0;
+      let count = 0, limit = pace.records;
       for (let i = 0; i < records.length; i++) {
         const v0 = ${columns ? '[records[i], values[i]]' : 'records[i]'};
         ${steps.reduceRight((rest, step, n) => countSource(step, n) + stepSource(step.kind, n, rest), last)}

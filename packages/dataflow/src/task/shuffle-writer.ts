@@ -74,7 +74,7 @@ export async function writeShuffle<K, V, C>(
   if (combiner) {
     const table = new KeyTable<K, C>();
     const size = new SizeTracker(task.host.spillBytes);
-    for await (const count of flow.combineInto(table, withZero(combiner))) {
+    for await (const count of flow.combineInto(table, withZero(combiner), size)) {
       if (!size.isFull(count, table.keys, table.values)) continue;
       buckets.add(table, table.hashes);
       table.clear();

@@ -4,6 +4,8 @@ import type { ErrorInfo } from '@millrace/common/generated/common';
 import type { Attempt } from './stage.js';
 
 export function countFailure({ stage, partition, slot }: Attempt, error: ErrorInfo, limit: number): Error | undefined {
+  // Another attempt would only compute the same result.
+  if (error.code === 'RESULT_TOO_LARGE') return fromErrorInfo(error);
   const history = stage.history(partition);
   const message = error.fromEngine ? error.message : `${error.name}: ${error.message}`;
   history.lastFailure = { executorId: slot.executorId, message };

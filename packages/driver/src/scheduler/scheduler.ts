@@ -1,7 +1,7 @@
 import { required, unreachable } from '@millrace/common';
 import type { ErrorInfo } from '@millrace/common/generated/common';
 import type { TaskEnded, TaskOutput } from '@millrace/common/generated/executor';
-import type { Job, Shuffle } from '@millrace/dataflow';
+import { type Job, resultTooLarge, type Shuffle } from '@millrace/dataflow';
 import { Attempts } from './attempts.js';
 import { countFailure, countLoss, timedOut } from './failures.js';
 import { Launcher } from './launcher.js';
@@ -93,8 +93,11 @@ export class Scheduler {
     }
   }
 
-  #submit(id: number, { name, node, partitions, consumer, badRecords }: Job<unknown, unknown>): void {
-    const job: ActiveJob = { id, partitions, results: new Map(), groups: new Set() };
+  #submit(
+    id: number,
+    { name, maxResultBytes = Infinity, node, partitions, consumer, badRecords }: Job<unknown, unknown>,
+  ): void {
+    const job: ActiveJob = { id, partitions, results: new Map(), maxResultBytes, resultBytes: 0, groups: new Set() };
     this.#jobs.set(job, new Stage(name, node, consumer, { kind: 'result', job }, badRecords));
     this.#needsPlan = true;
     this.#finishIfDone(job);
@@ -213,7 +216,9 @@ export class Scheduler {
     }
     if (goal.kind === 'result') {
       goal.job.results.set(partition, output.value);
-      this.#finishIfDone(goal.job);
+      goal.job.resultBytes += output.value.length;
+      if (goal.job.resultBytes <= goal.job.maxResultBytes) this.#finishIfDone(goal.job);
+      else this.#fail([goal.job], resultTooLarge(stage.name, goal.job.maxResultBytes));
     } else {
       this.#outputs.addShuffled(goal.shuffle, partition, slot.executorId, output.shuffleBlocks);
       if (this.#outputs.isComplete(goal.shuffle)) this.#needsPlan = true;

@@ -9,6 +9,8 @@ export interface ActiveJob {
   readonly partitions: readonly number[];
   /** By partition. */
   readonly results: Map<number, Uint8Array>;
+  readonly maxResultBytes: number;
+  resultBytes: number;
   /** Groups that the job has needed. They are not freed while it runs. */
   readonly groups: Set<string>;
 }
