@@ -13,9 +13,11 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 60_000,
     projects: [
-      project('node', ['packages/*/src/**/*.test.ts', 'test/**/*.test.ts'], ['test/package/**']),
+      project('node', ['packages/*/src/**/*.test.ts', 'test/**/*.test.ts'], ['test/package/**', 'test/services/**']),
       // These install from the npm registry.
       project('package', ['test/package/*.test.ts']),
+      // These start the servers of scripts/services.
+      project('services', ['test/services/*.test.ts']),
     ],
   },
 });

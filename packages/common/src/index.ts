@@ -9,6 +9,7 @@ export * from './launch.js';
 export * from './logger.js';
 export * from './master-url.js';
 export * from './near-miss.js';
+export * from './optional.js';
 export * from './shipping.js';
 export * from './submission.js';
 export * from './temp-folder.js';

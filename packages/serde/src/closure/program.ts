@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { errorCode, MillraceError, nearMiss, required } from '@millrace/common';
+import { errorCode, MillraceError, nearMiss, required, setProgramFolder } from '@millrace/common';
 import type { BundleHost, BundleLink, BundleManifest } from './bundle-link.js';
 import { addModule, Rank } from './export-index.js';
 import { decodeSourceMapUrl, mapBundleFrames } from './frames.js';
@@ -141,6 +141,7 @@ export async function loadProgram(bundlePath: string): Promise<{ runEntry(): Pro
   const { link, url }: { link: BundleLink; url: string } = await import(pathToFileURL(bundlePath).href);
   const program = current?.link === link ? current : new Program(bundlePath, link);
   current = program;
+  setProgramFolder(dirname(join(program.manifest.root, program.manifest.entry)));
   mapBundleFrames(url, () => program.sourceMap);
   return { runEntry: () => program.runEntry() };
 }

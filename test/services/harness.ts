@@ -1,0 +1,19 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll, beforeAll } from 'vitest';
+
+/** One server for a whole test file. The object is filled in before the first test. */
+export function useService(service, ...args) {
+  const running = {};
+  let folder: string;
+  beforeAll(async () => {
+    folder = mkdtempSync(join(tmpdir(), 'millrace-service-'));
+    Object.assign(running, await service.start(folder, ...args));
+  }, 300_000);
+  afterAll(async () => {
+    await running.stop?.();
+    rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
+  });
+  return running;
+}
