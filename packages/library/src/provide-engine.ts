@@ -4,7 +4,13 @@ import { provideModule, provideModuleLoader } from '@millrace/serde';
 import { streamingKernels } from '@millrace/streaming';
 import * as millrace from './public.js';
 
-/** Lets the engine's own functions travel by reference. Every thread that sends or loads closures calls it first. */
+/**
+ * Lets the engine's own functions travel by reference. Every thread that sends or loads closures calls it first.
+ *
+ * A connector with a client of its own has two loaders, so that neither its code nor its client's types reach other
+ * programs: `millrace/x` loads `./entries/x.js`, and `millrace:x` loads `@millrace/connectors/x/kernels`. The entry
+ * provides both modules at once, for programs that import it without `submit`.
+ */
 export function provideEngine(): void {
   provideModule('millrace', millrace);
   provideModule('millrace:dataflow', dataflowKernels);
