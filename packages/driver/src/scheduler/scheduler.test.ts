@@ -275,6 +275,16 @@ describe('stragglers', () => {
     expect(c.running()).toEqual([`state0@${winner}`]);
   });
 
+  it('kills the loser at once, and keeps the first result, while the rest of the stage still runs', () => {
+    const c = speculating({ A: 1, B: 1, C: 1 }, { thresholdMs: 50 });
+    c.submit(node('map', 2));
+    c.advanceTo(100);
+    c.succeed('map0@C');
+    expect(c.of('kill')).toMatchObject([{ executorId: 'A' }]);
+    for (const name of ['map0@A', 'map1@B']) c.succeed(name);
+    expect(c.of('jobSucceeded')[0].results).toEqual(['map0@C', 'map1@B']);
+  });
+
   it('does not hold a failure against a partition while its rival runs', () => {
     const c = speculating({ A: 1, B: 1 }, { thresholdMs: 50 }, { maxFailures: 1 });
     c.submit(node('map', 1));
