@@ -364,8 +364,9 @@ export class DStream<out T> {
   }
 
   /**
-   * The batches with times from `from` to `to`, both included. Earlier batches are there only as far back as the
-   * context was told to `remember`, and only for a stream that leads to an output.
+   * The batches with times from `from` to `to`, both included, once each is rounded down to a time of this stream.
+   * Earlier batches are there only as far back as the context was told to `remember`, and only for a stream that leads
+   * to an output.
    *
    * @example lines.foreachRDD((_, { time }) => ssc.context.union(lines.slice(time - 2000, time)).count())
    */

@@ -9,10 +9,12 @@ export class History {
   rememberMs = 0;
   /** By batch time, oldest first. */
   readonly #batches = new Map<number, Rdds>();
+  #zeroTimeMs = 0;
   #forgottenUntilMs = Number.NEGATIVE_INFINITY;
 
   /** Returns the map that the new batch's RDDs go into. */
-  begin(time: number): Rdds {
+  begin(time: number, zeroTimeMs: number): Rdds {
+    this.#zeroTimeMs = zeroTimeMs;
     for (const old of this.#batches.keys()) {
       if (old >= time - this.rememberMs) break;
       this.#batches.delete(old);
@@ -23,7 +25,8 @@ export class History {
     return rdds;
   }
 
-  slice<T>(node: StreamNode<T>, from: number, to: number): RDD<T>[] {
+  slice<T>(node: StreamNode<T>, start: number, to: number): RDD<T>[] {
+    const from = this.#zeroTimeMs + Math.floor((start - this.#zeroTimeMs) / node.slideMs) * node.slideMs;
     if (from <= this.#forgottenUntilMs) {
       throw new MillraceError(
         'FORGOTTEN',

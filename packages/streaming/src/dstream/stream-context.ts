@@ -125,7 +125,10 @@ export class StreamContext {
    * @example ssc.queueStream([['a', 'b'], ['c']])
    */
   queueStream<T extends Value>(queue: QueueItem<T>[], options?: QueueOptions<T> & SourceOptions): DStream<T> {
-    return this.inputStream('queueStream', '', queueInput(queue, options ?? {}), options);
+    // As in Spark, an empty queue gives one empty partition, which glom and mapPartitions can see.
+    return this.inputStream('queueStream', '', queueInput(queue, options ?? {}), options).transform(async (rdd) =>
+      (await rdd.getNumPartitions()) > 0 ? rdd : this.graph.context.parallelize<T>([], 1),
+    );
   }
 
   /** @example ssc.union(ports.map((port) => ssc.socketTextStream('localhost', port))) */

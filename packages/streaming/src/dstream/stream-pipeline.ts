@@ -74,7 +74,7 @@ export class StreamPipeline implements Pipeline {
   async run(batch: Batch): Promise<void> {
     const { checkpoint, scope } = required(this.#run, 'an open pipeline');
     const { record } = batch;
-    const rdds = this.#streams.history.begin(record.timeMs);
+    const rdds = this.#streams.history.begin(record.timeMs, checkpoint.query.zeroTimeMs);
     const tick: Tick = {
       batch,
       time: record.timeMs,
