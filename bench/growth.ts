@@ -29,7 +29,7 @@ export const beyondMemory: Benchmark = async () => {
 /** Both sizes spill. The first run only warms up. */
 export const growth: Benchmark = async () => {
   const rows: Row[] = [];
-  const usual = 200_000;
+  const usual = 120_000;
   for (const operator of OPERATORS) {
     const [, before, large, after] = (await measure(operator, [usual, usual, usual * 10, usual])).runs;
     for (const [clock, name] of [
