@@ -7,6 +7,8 @@ import { vi } from 'vitest';
 import { type Json, normalize, type Outcome, type Program } from './program.js';
 
 const RDD_PARTITIONS = 3;
+/** A checkpoint makes a batch several times dearer. Compositions still take plain windows through one. */
+const NEEDS_CHECKPOINT = /State|inverse/;
 const HELPERS = `
   const sum = (values) => [...values].reduce((a, b) => a + b, 0);
   const sorted = (values) => [...values].sort((a, b) => (a < b ? -1 : a > b ? 1 : 0));`;
@@ -48,7 +50,7 @@ async function runStream({ source, inputs, batches }: Program, context: Context,
       output.foreachRDD((_, { time }) => times.push(time));
       return output;
     },
-    { batchInterval: 1000, batches, context },
+    { batchInterval: 1000, batches, context, checkpoint: NEEDS_CHECKPOINT.test(source) ? undefined : false },
   ).finally(() => log.mockRestore());
   const printed = lines.length > 0 ? [['printed', lines]] : [];
   return [...results.map((records, at) => [times[at], records]), ...printed, ...filesIn(dir)];

@@ -30,9 +30,8 @@ export async function runBatches<T extends Value, U>(
   if (left === 0) return [];
   return onTestBed(options, async (context, checkpoint) => {
     const clock = new InstantClock(options.startTime ?? 0);
-    const ssc = new StreamingContext({ context, clock, batchInterval: options.batchInterval ?? '1s' }).checkpoint(
-      checkpoint,
-    );
+    const ssc = new StreamingContext({ context, clock, batchInterval: options.batchInterval ?? '1s' });
+    if (checkpoint !== undefined) ssc.checkpoint(checkpoint);
     const input = ssc.queueStream<T>([...batches]);
     const output = build(input, ssc);
     if (!(output instanceof DStream))

@@ -5,14 +5,17 @@ export interface TestOptions {
   /** A context to run on, which saves starting one for each test. It is left running. */
   readonly context?: Context | undefined;
   readonly conf?: ConfigInput | undefined;
-  /** A checkpoint directory to resume from and to leave behind, for testing a restart. By default, a temporary one. */
-  readonly checkpoint?: string | undefined;
+  /**
+   * A checkpoint directory to resume from and to leave behind, for testing a restart. By default, a temporary one.
+   * With `false` there is none, which is quicker, and suits a program that keeps no state.
+   */
+  readonly checkpoint?: string | false | undefined;
 }
 
 /** Runs a test with a context and a checkpoint directory, and cleans up what it made. */
 export async function onTestBed<T>(
   options: TestOptions,
-  test: (context: Context, checkpoint: string) => Promise<T>,
+  test: (context: Context, checkpoint: string | undefined) => Promise<T>,
 ): Promise<T> {
   if (options.context && options.conf)
     throw new MillraceError('BAD_ARGUMENT', "With a context, 'conf' belongs in that context's options.");
@@ -22,7 +25,7 @@ export async function onTestBed<T>(
   const context = options.context ?? new Context({ master, conf });
   const folder = options.checkpoint === undefined ? createTempFolder('test') : undefined;
   try {
-    return await test(context, options.checkpoint ?? folder?.path ?? '');
+    return await test(context, options.checkpoint === false ? undefined : (options.checkpoint ?? folder?.path));
   } finally {
     if (!options.context) await context.stop();
     folder?.remove();
