@@ -17,3 +17,15 @@ export function useService(service, ...args) {
   });
   return running;
 }
+
+/** The rows of one statement, on a connection of its own, so that the server may restart in between. */
+export async function sqlAt(url, text, values = []) {
+  const { default: pg } = await import('pg');
+  const client = new pg.Client(url).on('error', () => {});
+  await client.connect();
+  try {
+    return (await client.query(text, values)).rows;
+  } finally {
+    await client.end();
+  }
+}

@@ -2,5 +2,6 @@
 
 export { readFileSplit } from './files/read-pieces.js';
 export { stageFile } from './files/stage-file.js';
+export { HttpReceiver } from './http/http-receiver.js';
 export { readRateSplit } from './rate-source.js';
 export { SocketReceiver } from './socket-source.js';

@@ -16,5 +16,11 @@ export function provideEngine(): void {
   provideModule('millrace:dataflow', dataflowKernels);
   provideModule('millrace:streaming', streamingKernels);
   provideModule('millrace:connectors', connectorKernels);
+  provideModuleLoader('millrace/postgres', () => import('./entries/postgres.js'));
+  provideModuleLoader('millrace:postgres', () => import('@millrace/connectors/postgres/kernels'));
+  provideModuleLoader('millrace/mqtt', () => import('./entries/mqtt.js'));
+  provideModuleLoader('millrace:mqtt', () => import('@millrace/connectors/mqtt/kernels'));
+  provideModuleLoader('millrace/zeromq', () => import('./entries/zeromq.js'));
+  provideModuleLoader('millrace:zeromq', () => import('@millrace/connectors/zeromq/kernels'));
   provideModuleLoader('millrace/testing', () => import('./testing/index.js'));
 }

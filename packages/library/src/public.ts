@@ -7,10 +7,13 @@ export {
   fileSink,
   fileSource,
   foreachBatchSink,
+  type HttpStreamSourceOptions,
+  httpStreamSource,
   type MemorySink,
   memorySink,
   type RateRecord,
   rateSource,
+  type ServerSentEvent,
   socketSource,
 } from '@millrace/connectors';
 export type { AccumulatorOptions, BadRecord, Chunk, MapAsyncOptions } from '@millrace/dataflow';

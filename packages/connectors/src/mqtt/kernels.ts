@@ -1,0 +1,1 @@
+export { MqttReceiver } from './mqtt-receiver.js';

@@ -1,0 +1,1 @@
+export { stageRows } from './stage-rows.js';

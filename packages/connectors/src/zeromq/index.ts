@@ -1,0 +1,2 @@
+// Everything that `import ... from 'millrace/zeromq'` offers.
+export { type ZeromqSourceOptions, zeromqSource } from './zeromq-source.js';

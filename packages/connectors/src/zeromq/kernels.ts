@@ -1,0 +1,1 @@
+export { ZeromqReceiver } from './zeromq-source.js';
