@@ -10,6 +10,7 @@ export * from './logger.js';
 export * from './master-url.js';
 export * from './near-miss.js';
 export * from './optional.js';
+export * from './options.js';
 export * from './shipping.js';
 export * from './submission.js';
 export * from './temp-folder.js';

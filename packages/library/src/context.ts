@@ -8,6 +8,15 @@ import {
 } from '@millrace/common';
 import { RDDContext } from '@millrace/dataflow';
 import { Driver } from '@millrace/driver';
+import {
+  Dataset,
+  QueryManager,
+  type Receiver,
+  type Source,
+  type SourceOptions,
+  type StreamingQueryManager,
+  sourceNode,
+} from '@millrace/streaming';
 import { startLocalExecutor } from './executors/local.js';
 
 const log = createLogger('driver');
@@ -35,6 +44,8 @@ type Release = () => Promise<void>;
 export class Context extends RDDContext {
   /** @internal */
   readonly driver: Driver;
+  /** @internal */
+  readonly queries: QueryManager;
   readonly #executors: Promise<Release | undefined>;
   #stopping: Promise<void> | undefined;
 
@@ -46,6 +57,7 @@ export class Context extends RDDContext {
     const driver = new Driver(config);
     super(driver);
     this.driver = driver;
+    this.queries = new QueryManager(this, driver);
     this.#executors =
       url.kind === 'local'
         ? Promise.resolve(startLocalExecutor(driver, url.cores))
@@ -59,8 +71,23 @@ export class Context extends RDDContext {
     return this.driver.config.entries;
   }
 
-  /** Fails the running jobs and frees the executors. */
-  stop(): Promise<void> {
+  /** The queries that `writeStream` has started, and their listeners. */
+  get streams(): StreamingQueryManager {
+    return this.queries;
+  }
+
+  /** @example context.readStream(fileSource<Click>('clicks', { format: 'jsonl' })) */
+  readStream<T, Offset, Split, Entry>(
+    source: Source<T, Offset, Split, Entry> | Receiver<T>,
+    options?: SourceOptions,
+  ): Dataset<T> {
+    return new Dataset(this.queries, sourceNode(source as Source<T> | Receiver<T>, options?.name));
+  }
+
+  /** Stops the queries, fails the running jobs and frees the executors. */
+  async stop(): Promise<void> {
+    const { active } = this.queries;
+    if (active.length > 0) await Promise.all(active.map((query) => query.stop()));
     this.driver.end();
     this.#stopping ??= this.driver.hold(
       this.#executors.then((release) => release?.()).finally(() => this.checkpoints.removeAll()),

@@ -47,6 +47,11 @@ export interface Ledger<V> {
 
 export interface SourceContext<Entry = unknown> extends ConnectorContext {
   readonly ledger: Ledger<Entry>;
+  /**
+   * Set when the query ends as soon as no source advances. The source should then offer what it has at `open`, all of
+   * it, and nothing that comes later.
+   */
+  readonly availableNow: boolean;
 }
 
 /** The input that a source offers for the next batch. */

@@ -6,6 +6,11 @@ export const STREAMING_SETTINGS = {
     positiveDuration,
     'How long a receiver gathers buffered records into a block. By default a fifth of the batch interval, up to `200ms`.',
   ),
+  'streaming.pollInterval': setting(
+    positiveDuration,
+    '100ms',
+    'The longest wait of an idle query without a trigger before it asks its sources again.',
+  ),
   'streaming.receiverRestartDelay': setting(duration, '2s', 'The longest wait before a receiver starts again.'),
   'streaming.receiver.writeAheadLog.enable': setting(
     flag,

@@ -14,7 +14,7 @@ import {
   type Value,
 } from '@millrace/dataflow';
 import type { BatchId, Sink } from '../connector.js';
-import { sinkBatch } from '../loop/sink-batch.js';
+import { checkSink, sinkBatch } from '../loop/sink-batch.js';
 import { type MappingFunction, mapWithState } from '../state/map-with-state.js';
 import { type UpdateFunction, updateByKey } from '../state/update-by-key.js';
 import {
@@ -403,8 +403,7 @@ export class DStream<out T> {
 
   /** @example totals.writeTo(fileSink('out', { format: 'jsonl' })) */
   writeTo(sink: Sink<T>): void {
-    if (typeof sink?.open !== 'function')
-      throw new MillraceError('BAD_ARGUMENT', 'writeTo needs a sink, such as fileSink(dir).');
+    checkSink(sink, 'writeTo');
     const { name } = this.graph.sinks.add(sink.kind, '', undefined);
     this.graph.addOutput<T>({
       name: sink.kind,

@@ -1,8 +1,4 @@
-import { createLogger, formatError } from '@millrace/common';
-import { outsideBatch } from '../loop/inside-batch.js';
 import type { ReceiverInfo } from '../receivers/receiver-process.js';
-
-const log = createLogger('streaming');
 
 export interface OutputOperationInfo {
   readonly batchTime: number;
@@ -48,21 +44,4 @@ export interface StreamingListener {
   onBatchCompleted?(info: CompletedBatchInfo): unknown;
   onOutputOperationStarted?(info: OutputOperationInfo): unknown;
   onOutputOperationCompleted?(info: OutputOperationInfo): unknown;
-}
-
-type Argument<Event extends keyof StreamingListener> = Parameters<NonNullable<StreamingListener[Event]>>[0];
-
-export class Listeners {
-  readonly all = new Set<StreamingListener>();
-
-  /** A listener that throws is logged, and disturbs neither the stream nor the others. */
-  emit<Event extends keyof StreamingListener>(event: Event, argument: Argument<Event>): void {
-    for (const listener of this.all) {
-      const callback = listener[event] as ((argument: Argument<Event>) => unknown) | undefined;
-      if (!callback) continue;
-      outsideBatch(async () => callback.call(listener, argument)).catch((error) =>
-        log.error(`A listener's ${event} failed: ${formatError(error)}`),
-      );
-    }
-  }
 }

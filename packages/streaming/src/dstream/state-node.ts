@@ -1,11 +1,9 @@
 import { MillraceError } from '@millrace/common';
 import { type Lineage, type Pair, partitionsOf, RDD, type ShuffleOptions } from '@millrace/dataflow';
-import { StateOperator } from '../state/state-operator.js';
+import { DEFAULT_SNAPSHOT_INTERVAL_MS, StateOperator } from '../state/state-operator.js';
 import type { Update } from '../state/state-tasks.js';
 import type { StreamGraph } from './stream-graph.js';
 import type { StreamNode } from './stream-node.js';
-
-export const DEFAULT_SNAPSHOT_INTERVAL_MS = 10_000;
 
 export interface StateOptions<K, S> extends ShuffleOptions {
   /** Ties the operator to its state in a checkpoint, so that the program around it can change. */

@@ -11,10 +11,11 @@ import { checkFunction, type Lineage, RDD, type RDDContext, type Value } from '@
 import type { Driver } from '@millrace/driver';
 import { absoluteLocation } from '@millrace/storage';
 import type { Sink, Source } from '../connector.js';
-import { checkDeadLetterSink, type DeadLetter } from '../loop/dead-letters.js';
+import type { DeadLetter } from '../loop/dead-letters.js';
 import { Lifecycle } from '../loop/lifecycle.js';
 import type { OpenInput } from '../loop/pipeline.js';
-import { sourceInput } from '../loop/source-input.js';
+import { checkSink } from '../loop/sink-batch.js';
+import { checkSource, sourceInput } from '../loop/source-input.js';
 import { Receiver } from '../receivers/receiver.js';
 import { receiverInput } from '../receivers/receiver-input.js';
 import { combine, DStream } from './dstream.js';
@@ -86,7 +87,7 @@ export class StreamContext {
   deadLetters(sink: Sink<DeadLetter>): this {
     this.graph.checkNotStarted('deadLetters');
     if (this.#deadLetters) throw new MillraceError('BAD_ARGUMENT', 'A streaming context has one dead-letter sink.');
-    this.#deadLetters = checkDeadLetterSink(sink);
+    this.#deadLetters = checkSink(sink, 'deadLetters');
     return this;
   }
 
@@ -96,9 +97,7 @@ export class StreamContext {
     options?: SourceOptions,
   ): DStream<T> {
     if (source instanceof Receiver) return this.receiverStream(source, options);
-    if (typeof source?.open !== 'function' || typeof source.read !== 'function') {
-      throw new MillraceError('BAD_ARGUMENT', 'stream needs a source, such as fileSource(dir), or a Receiver.');
-    }
+    checkSource(source, 'stream');
     return this.inputStream(
       source.kind,
       source.identity ?? '',
@@ -111,9 +110,8 @@ export class StreamContext {
   receiverStream<T>(receiver: Receiver<T>, options?: SourceOptions): DStream<T> {
     if (!(receiver instanceof Receiver))
       throw new MillraceError('BAD_ARGUMENT', 'receiverStream needs an instance of a Receiver.');
-    const { intervalMs, listeners } = this.graph;
+    const { listeners } = this.graph;
     const input = receiverInput(receiver, {
-      paceMs: intervalMs,
       onEvent: (event, info) => listeners.emit(event, info),
     });
     return this.inputStream('receiver', '', input, options);

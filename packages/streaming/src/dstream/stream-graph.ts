@@ -2,9 +2,10 @@ import { MillraceError } from '@millrace/common';
 import type { RDD, RDDContext } from '@millrace/dataflow';
 import { Parts } from '../checkpoint/graph.js';
 import type { BatchId } from '../connector.js';
+import { Listeners } from '../loop/listeners.js';
 import type { OpenInput, Run } from '../loop/pipeline.js';
 import { History } from './history.js';
-import { Listeners } from './listener.js';
+import type { StreamingListener } from './listener.js';
 import type { StreamNode } from './stream-node.js';
 
 export interface RunningOutput<T> {
@@ -23,7 +24,7 @@ export interface Output<T> {
 export class StreamGraph {
   readonly context: RDDContext;
   readonly intervalMs: number;
-  readonly listeners = new Listeners();
+  readonly listeners = new Listeners<StreamingListener>();
   readonly sources = new Parts();
   readonly operators = new Parts();
   readonly sinks = new Parts();

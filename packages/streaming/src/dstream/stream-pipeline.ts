@@ -13,6 +13,7 @@ import type { RunningNode, StreamNode, Tick } from './stream-node.js';
 export class StreamPipeline implements Pipeline {
   readonly graph: Graph;
   readonly inputs: ReadonlyMap<string, OpenInput<unknown>>;
+  readonly paceMs: number;
   readonly rememberMs: number;
   readonly #streams: StreamGraph;
   readonly #nodes: readonly StreamNode<unknown>[];
@@ -49,6 +50,7 @@ export class StreamPipeline implements Pipeline {
     }
     this.#streams = streams;
     this.#nodes = nodes;
+    this.paceMs = streams.intervalMs;
     this.#horizonMs = Math.max(...horizons.values());
     this.graph = { batchIntervalMs: streams.intervalMs, sources: parts('source'), operators: parts('state') };
     this.inputs = new Map(this.graph.sources.map(({ name }) => [name, required(streams.inputs.get(name), 'an input')]));

@@ -4,12 +4,25 @@ import type { BatchRecord, InputRange } from '@millrace/common/generated/checkpo
 /** When the next batch is due, and what it is. */
 export interface Turn {
   readonly timeMs: number;
+  /** When to run it, if not at its time. */
+  readonly dueMs?: number;
   /** False for a batch that only lets windows advance. */
   readonly takesInput: boolean;
 }
 
+/** This run's last look for input. */
+export interface Look {
+  readonly atMs: number;
+  /** How many looks in a row have found nothing to do, with no news of input since. */
+  readonly inVain: number;
+}
+
 /** Says when batches run. It must be a pure function. */
-export type Cadence = (last: BatchRecord | undefined, nowMs: number) => Turn;
+export type Cadence = (last: BatchRecord | undefined, nowMs: number, look?: Look) => Turn;
+
+/** Whether the chosen input makes a batch. With `finish` there will never be another. */
+export type Verdict =
+  { readonly kind: 'run'; readonly watermarkMs?: number | undefined } | { readonly kind: 'skip' | 'finish' };
 
 /** `now` abandons the running batch, `afterBatch` lets it commit, and `drain` processes all that was received. */
 export type StopMode = 'now' | 'afterBatch' | 'drain';
@@ -17,7 +30,13 @@ export type StopMode = 'now' | 'afterBatch' | 'drain';
 export type LoopEvent =
   | { readonly kind: 'started' }
   | { readonly kind: 'timerFired' }
-  | { readonly kind: 'inputsChosen'; readonly inputs: Record<string, InputRange> }
+  | {
+      readonly kind: 'inputsChosen';
+      readonly inputs: Record<string, InputRange>;
+      readonly verdict?: Verdict | undefined;
+    }
+  /** There may be new input. */
+  | { readonly kind: 'woken' }
   | { readonly kind: 'planLogged' }
   | { readonly kind: 'ran' }
   | { readonly kind: 'commitLogged' }
@@ -36,6 +55,7 @@ export type LoopEffect =
   | {
       readonly kind: 'chooseInputs';
       readonly last: BatchRecord | undefined;
+      readonly timeMs: number;
       readonly take: 'nothing' | 'new' | 'received';
     }
   | { readonly kind: 'logPlan'; readonly batch: BatchRecord }
@@ -76,11 +96,16 @@ export class BatchLoop {
   readonly #options: LoopOptions;
   #phase: Phase = { kind: 'new' };
   #last: BatchRecord | undefined;
+  #look: Look | undefined;
   #stopping: Stopping | undefined;
 
   constructor(options: LoopOptions) {
     this.#options = options;
     this.#last = options.committed;
+  }
+
+  get isLooking(): boolean {
+    return this.#phase.kind === 'choosing';
   }
 
   handle(event: LoopEvent, nowMs: number): LoopEffect[] {
@@ -96,7 +121,11 @@ export class BatchLoop {
         return phase.kind === 'waiting' ? this.#next(nowMs) : this.#timer(this.#deadlineMs);
       case 'inputsChosen':
         invariant(phase.kind === 'choosing', 'inputs were asked for');
-        return this.#chosen(phase.turn, phase.final, event.inputs);
+        return this.#chosen(phase, event.inputs, event.verdict ?? { kind: 'run' }, nowMs);
+      case 'woken':
+        if (!this.#look?.inVain) return [];
+        this.#look = { ...this.#look, inVain: 0 };
+        return phase.kind === 'waiting' ? this.#next(nowMs) : [];
       case 'planLogged':
         invariant(phase.kind === 'planning', 'a plan was being logged');
         this.#phase = { kind: 'running', batch: phase.batch };
@@ -135,25 +164,38 @@ export class BatchLoop {
 
   #next(nowMs: number): LoopEffect[] {
     if (this.#stopping?.kind === 'afterBatch') return this.#end();
-    const turn = this.#options.cadence(this.#last, nowMs);
+    const turn = this.#options.cadence(this.#last, nowMs, this.#look);
+    const dueMs = turn.dueMs ?? turn.timeMs;
     // Once nothing more can arrive, there is no reason to wait for the batch's time.
     const drained = this.#stopping?.kind === 'drained';
-    if (turn.timeMs > nowMs && !drained) {
+    if (dueMs > nowMs && !drained) {
       this.#phase = { kind: 'waiting' };
-      return this.#timer(Math.min(turn.timeMs, this.#deadlineMs));
+      return this.#timer(Math.min(dueMs, this.#deadlineMs));
     }
     this.#phase = { kind: 'choosing', turn, final: drained && turn.takesInput };
+    // Counted as in vain until it proves otherwise, so that news which comes during the look is not lost.
+    this.#look = { atMs: nowMs, inVain: (this.#look?.inVain ?? 0) + 1 };
     const take = !turn.takesInput ? 'nothing' : this.#stopping ? 'received' : 'new';
-    return [{ kind: 'chooseInputs', last: this.#last, take }, ...this.#timer(this.#deadlineMs)];
+    return [{ kind: 'chooseInputs', last: this.#last, timeMs: turn.timeMs, take }, ...this.#timer(this.#deadlineMs)];
   }
 
-  #chosen({ timeMs }: Turn, final: boolean, inputs: BatchRecord['inputs']): LoopEffect[] {
+  #chosen(
+    { turn: { timeMs }, final }: { turn: Turn; final: boolean },
+    inputs: BatchRecord['inputs'],
+    verdict: Verdict,
+    nowMs: number,
+  ): LoopEffect[] {
+    if (verdict.kind === 'finish') return this.#end();
+    if (verdict.kind === 'skip' && !final) return this.#next(nowMs);
+    this.#look &&= { ...this.#look, inVain: 0 };
     // A final batch runs ahead of its time, so one that is not needed would only delay the next run's first batch.
     const needsSnapshot = this.#options.hasState && this.#last?.final === false;
     if (final && !hasInput(inputs) && !needsSnapshot) return this.#end();
     const id = this.#last ? this.#last.id + 1 : 0;
     const lastInputTimeMs = hasInput(inputs) ? timeMs : this.#last?.lastInputTimeMs;
-    return this.#plan({ id, timeMs, inputs, lastInputTimeMs, attempts: 1, final });
+    const lateWatermarkMs = this.#last?.watermarkMs;
+    const watermarkMs = verdict.kind === 'run' ? verdict.watermarkMs : lateWatermarkMs;
+    return this.#plan({ id, timeMs, inputs, lastInputTimeMs, attempts: 1, final, watermarkMs, lateWatermarkMs });
   }
 
   #plan(batch: BatchRecord): LoopEffect[] {

@@ -1,4 +1,4 @@
-import { errorMessage, MillraceError } from '@millrace/common';
+import { errorMessage } from '@millrace/common';
 import type { BatchRecord } from '@millrace/common/generated/checkpoint';
 import type { SetAsideRecord } from '@millrace/common/generated/executor';
 import {
@@ -29,11 +29,6 @@ export interface DeadLetter {
   /** Such as `file:line`. It is not known after a shuffle, or for a record that was read from a cache. */
   readonly origin: string | undefined;
   readonly batchId: number;
-}
-
-export function checkDeadLetterSink(sink: Sink<DeadLetter>): Sink<DeadLetter> {
-  if (typeof sink?.open === 'function') return sink;
-  throw new MillraceError('BAD_ARGUMENT', "deadLetters needs a sink, such as fileSink(dir, { format: 'jsonl' }).");
 }
 
 async function toLetter(entry: SetAsideRecord, batchId: number): Promise<DeadLetter> {

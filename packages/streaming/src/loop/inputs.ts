@@ -38,7 +38,7 @@ export class Inputs {
         : undefined;
       const committed = (await decoded(reached(this.#run.checkpoint.committed?.inputs[name]))) as never;
       this.#opened.set(name, {
-        input: await open(this.#run, { name, committed, maxRecords: limitOf(budget) }),
+        input: await open(this.#run, { name, committed, paceMs, maxRecords: limitOf(budget) }),
         budget,
       });
     }

@@ -1,5 +1,6 @@
 import { channel } from 'node:diagnostics_channel';
 import { createLogger, deferred, FAILURE_CHANNEL, formatError, systemClock } from '@millrace/common';
+import type { Failure } from './batch-loop.js';
 import { Query, type QueryOptions } from './query.js';
 import { watchStopRequests } from './stop-requests.js';
 
@@ -17,9 +18,10 @@ function exitUnhandled(error: unknown): never {
 /** A query as a program sees it: started once, stopped any number of times and at any moment, and awaited. */
 export class Lifecycle {
   readonly #terminated = deferred();
-  readonly #afterEnd: () => Promise<void>;
+  readonly #afterEnd: (failure: Failure | undefined) => Promise<void>;
   readonly #stopAsked = deferred<undefined>();
   #starting: Promise<Query | undefined> | undefined;
+  #query: Query | undefined;
   #ending: Promise<void> | undefined;
   /** The calls through which the program will hear, or has heard, of a failure. */
   #observers = 0;
@@ -29,13 +31,31 @@ export class Lifecycle {
   #exitTimer: NodeJS.Timeout | undefined;
 
   /** `afterEnd` runs once, before anyone is told of the end. */
-  constructor(afterEnd: () => Promise<void>) {
+  constructor(afterEnd: (failure: Failure | undefined) => Promise<void>) {
     this.#afterEnd = afterEnd;
   }
 
   get state(): 'initialized' | 'active' | 'stopped' {
     if (this.#ending) return 'stopped';
     return this.#starting ? 'active' : 'initialized';
+  }
+
+  /** Resolves when the query has ended, however it did. Awaiting it does not count as handling a failure. */
+  get ended(): Promise<void> {
+    return this.#terminated.promise.catch(() => {});
+  }
+
+  get calledFromBatch(): boolean {
+    return this.#query?.calledFromBatch ?? false;
+  }
+
+  /** Whether the sources are being asked for input. */
+  get isLooking(): boolean {
+    return this.#query?.isLooking ?? false;
+  }
+
+  wake(): void {
+    this.#query?.wake();
   }
 
   async start(options: QueryOptions): Promise<void> {
@@ -52,17 +72,18 @@ export class Lifecycle {
     return this.#terminated.promise;
   }
 
-  /** Resolves to false if the query is still running after `timeoutMs`. */
+  /** Like `awaitTermination`, but resolves to false if `other` resolves while the query is still running. */
+  async awaitTerminationOr(other: Promise<unknown>): Promise<boolean> {
+    const terminated = this.awaitTermination().then(() => true);
+    await Promise.race([terminated, other]);
+    if (this.#ending) return terminated;
+    this.#observers--;
+    return false;
+  }
+
   awaitTerminationWithin(timeoutMs: number): Promise<boolean> {
-    return new Promise((resolve, reject) => {
-      const cancel = systemClock.after(timeoutMs, () => {
-        this.#observers--;
-        resolve(false);
-      });
-      this.awaitTermination()
-        .then(() => resolve(true), reject)
-        .finally(cancel);
-    });
+    const timedOut = deferred();
+    return this.awaitTerminationOr(timedOut.promise).finally(systemClock.after(timeoutMs, timedOut.resolve));
   }
 
   /** Rejects only if a graceful stop does not finish. Called from a batch's own code, it returns without waiting. */
@@ -96,6 +117,7 @@ export class Lifecycle {
         return undefined;
       }
       const query = await Query.start(options, parallelism);
+      this.#query = query;
       query.ended
         .then(
           () => this.#end(undefined),
@@ -111,8 +133,8 @@ export class Lifecycle {
     }
   }
 
-  #end(failure: { readonly error: unknown } | undefined): Promise<void> {
-    this.#ending ??= this.#afterEnd().finally(() => {
+  #end(failure: Failure | undefined): Promise<void> {
+    this.#ending ??= this.#afterEnd(failure).finally(() => {
       if (!failure) return this.#terminated.resolve();
       this.#terminated.reject(failure.error);
       if (this.#observers > 0) return;

@@ -6,7 +6,7 @@ import type { Driver } from '@millrace/driver';
 import type { Checkpoint } from '../checkpoint/checkpoint.js';
 import type { StateFolder } from '../checkpoint/state-folder.js';
 import type { Advance, ConnectorContext } from '../connector.js';
-import type { Cadence } from './batch-loop.js';
+import type { Cadence, Verdict } from './batch-loop.js';
 
 /** What stays the same for one run of a query. */
 export interface Run {
@@ -19,6 +19,8 @@ export interface Run {
   connectorContext(name: string): ConnectorContext;
   /** Where a stateful operator keeps its files. The query must have a checkpoint. */
   stateFolder(name: string): StateFolder;
+  /** Says that there is new input, for a query that runs as soon as there is any. */
+  wake(): void;
   /** Ends the query, for a failure outside any batch. */
   fail(error: unknown): void;
 }
@@ -40,6 +42,8 @@ export interface InputOptions<Offset = unknown> {
   readonly name: string;
   /** Where the last committed batch ended. */
   readonly committed: Offset | undefined;
+  /** How long a batch should take. */
+  readonly paceMs: number;
   /** The limit of the first batch. */
   readonly maxRecords: number;
 }
@@ -54,15 +58,28 @@ export interface Batch {
   output<T>(rdd: RDD<T>, write: (rdd: RDD<T>) => unknown): Promise<void>;
 }
 
+/** The input that could make the next batch. */
+export interface Choice {
+  readonly inputs: BatchRecord['inputs'];
+  readonly timeMs: number;
+  readonly last: BatchRecord | undefined;
+  /** When the look for input began. */
+  readonly startedAtMs: number;
+}
+
 /** The program of one query. */
 export interface Pipeline {
   readonly graph: Graph;
   /** By the names in `graph.sources`. */
   readonly inputs: ReadonlyMap<string, OpenInput<unknown>>;
+  /** How long a batch should take. */
+  readonly paceMs: number;
   /** How long after its batch input may still be read. */
   readonly rememberMs: number;
   /** Opens operators and sinks. */
   open(run: Run): Promise<Cadence>;
+  /** Without it, every turn is a batch. It must not skip input. */
+  decide?(choice: Choice): Verdict;
   /** Updates state and writes output. Operators note in their ledgers what is to be committed. */
   run(batch: Batch): Promise<void>;
   /** Told when the batch's commit is durable. */

@@ -94,6 +94,7 @@ export class Query {
         this.#folders.push(folder);
         return folder;
       },
+      wake: () => this.wake(),
       fail: (error) => {
         if (this.#loop) this.#dispatch({ kind: 'failed', error });
         else this.#earlyFailure ??= { error };
@@ -130,6 +131,14 @@ export class Query {
     return isInsideBatch(this);
   }
 
+  get isLooking(): boolean {
+    return this.#loop?.isLooking ?? false;
+  }
+
+  wake(): void {
+    this.#dispatch({ kind: 'woken' });
+  }
+
   stop(mode: StopMode): void {
     this.#dispatch({ kind: 'stopRequested', mode });
   }
@@ -144,7 +153,7 @@ export class Query {
     }
     await this.#side.open(this.#run, this.#options.deadLetters);
     const cadence = await pipeline.open(this.#run);
-    await this.#inputs.open(pipeline.inputs, pipeline.graph.batchIntervalMs);
+    await this.#inputs.open(pipeline.inputs, pipeline.paceMs);
     driver.ended.throwIfAborted();
     if (this.#earlyFailure) throw this.#earlyFailure.error;
     const drainTimeoutMs = driver.config.get('streaming.gracefulStopTimeout');
@@ -171,10 +180,7 @@ export class Query {
     const { checkpoint, clock } = this.#run;
     switch (effect.kind) {
       case 'chooseInputs':
-        this.#startedAtMs = clock.now();
-        // A source is never asked two things at once.
-        await this.#releasing;
-        return { kind: 'inputsChosen', inputs: await this.#inputs.choose(effect.last, effect.take) };
+        return this.#choose(effect);
       case 'logPlan':
         announce('inputChosen', effect.batch);
         await checkpoint.logPlan(effect.batch);
@@ -206,6 +212,21 @@ export class Query {
       default:
         return unreachable(effect);
     }
+  }
+
+  async #choose({ last, timeMs, take }: Extract<LoopEffect, { kind: 'chooseInputs' }>): Promise<LoopEvent> {
+    const { clock, pipeline } = this.#options;
+    this.#startedAtMs = clock.now();
+    // A source is never asked two things at once.
+    await this.#releasing;
+    const inputs = await this.#inputs.choose(last, take);
+    // A query that was stopped meanwhile must not be reported as running.
+    this.#scope.signal.throwIfAborted();
+    return {
+      kind: 'inputsChosen',
+      inputs,
+      verdict: pipeline.decide?.({ inputs, timeMs, last, startedAtMs: this.#startedAtMs }),
+    };
   }
 
   async #runBatch(record: BatchRecord): Promise<void> {

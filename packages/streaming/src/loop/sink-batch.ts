@@ -1,5 +1,6 @@
+import { MillraceError } from '@millrace/common';
 import { type ConsumerInput, call, type Flow, type RDD } from '@millrace/dataflow';
-import type { BatchId, SinkBatch, TaskContext } from '../connector.js';
+import type { BatchId, Sink, SinkBatch, TaskContext } from '../connector.js';
 import { taskContext } from './source-input.js';
 
 async function* recordsOf<T>(flow: Flow<T>): AsyncGenerator<readonly T[]> {
@@ -21,4 +22,9 @@ export function sinkBatch<T>(kind: string, rdd: RDD<T>, { id, time }: BatchId): 
     run: <Result>(write: (chunks: AsyncIterable<readonly T[]>, task: TaskContext) => Promise<Result>) =>
       rdd.lineage.run(kind, call(sinkTask<T, Result>, write)),
   };
+}
+
+export function checkSink<T>(sink: Sink<T>, operator: string): Sink<T> {
+  if (typeof sink?.open === 'function') return sink;
+  throw new MillraceError('BAD_ARGUMENT', `${operator} needs a sink, such as fileSink(dir, { format: 'jsonl' }).`);
 }

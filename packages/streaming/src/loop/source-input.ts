@@ -27,11 +27,11 @@ export function sourceKernel<T, Split>(
 }
 
 /** Puts a public `Source` behind the batch loop's interface. */
-export function sourceInput<T, Offset, Split>(source: Source<T, Offset, Split>): OpenInput<T> {
+export function sourceInput<T, Offset, Split>(source: Source<T, Offset, Split>, availableNow = false): OpenInput<T> {
   const compute = call(sourceKernel<T, Split>, { kind: source.kind, read: source.read });
   return async (run, { name }) => {
     const ledger = await run.checkpoint.ledger('source', name);
-    const planner = await source.open({ ...run.connectorContext(name), ledger });
+    const planner = await source.open({ ...run.connectorContext(name), ledger, availableNow });
     return {
       advance: (start, maxRecords) => planner.advance(start as Offset | undefined, maxRecords),
       read(start, end) {
@@ -50,4 +50,12 @@ export function sourceInput<T, Offset, Split>(source: Source<T, Offset, Split>):
       close: () => planner.close?.(),
     };
   };
+}
+
+export function checkSource(
+  source: Pick<Source<unknown>, 'kind'> & Partial<Record<'open' | 'read', unknown>>,
+  operator: string,
+): void {
+  if (typeof source?.open === 'function' && typeof source.read === 'function') return;
+  throw new MillraceError('BAD_ARGUMENT', `${operator} needs a source, such as fileSource(dir), or a Receiver.`);
 }

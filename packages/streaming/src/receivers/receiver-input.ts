@@ -13,13 +13,13 @@ import { type ReceiverOwner, ReceiverProcess } from './receiver-process.js';
 import { Replicas } from './replicas.js';
 
 const MAX_BLOCK_INTERVAL_MS = 200;
+/** For a query that takes blocks whenever they come. */
+const EAGER_BLOCK_INTERVAL_MS = 5;
 const BLOCKS_PER_BATCH = 5;
 /** How long `onStop` may take when the stream is not draining. */
 const STOP_GRACE_MS = 1000;
 
 export interface ReceiverSettings {
-  /** How long a batch should take. */
-  readonly paceMs: number;
   readonly onEvent: ReceiverOwner['onEvent'];
 }
 
@@ -45,6 +45,7 @@ class ReceiverInput<T> implements Input<T, number>, ReceiverOwner {
   #admitted = 0;
   #admittedBefore = 0;
   #limit = 0;
+  #allowedAtMs = Number.NEGATIVE_INFINITY;
   /** Resolves when every admitted block is durably logged, or the query has failed. */
   #logged: Promise<void> = Promise.resolve();
   readonly #reportedLost = new WeakSet<LoggedBlock>();
@@ -66,7 +67,7 @@ class ReceiverInput<T> implements Input<T, number>, ReceiverOwner {
     }
     this.#run = run;
     this.#name = options.name;
-    this.#paceMs = settings.paceMs;
+    this.#paceMs = options.paceMs;
     this.onEvent = settings.onEvent;
     this.#blocks = blocks;
     this.#wal = folder && { location: folder.location, sweeper: new Sweeper(folder), enabled };
@@ -148,7 +149,7 @@ class ReceiverInput<T> implements Input<T, number>, ReceiverOwner {
       position: this.#blocks.position,
       blockIntervalMs:
         driver.config.get('streaming.blockInterval') ??
-        Math.min(MAX_BLOCK_INTERVAL_MS, this.#paceMs / BLOCKS_PER_BATCH),
+        (this.#hasTicks ? Math.min(MAX_BLOCK_INTERVAL_MS, this.#paceMs / BLOCKS_PER_BATCH) : EAGER_BLOCK_INTERVAL_MS),
       allowed: this.#limit - this.#admitted,
       log: this.#wal?.enabled ? { location: this.#wal.location, prefix } : undefined,
     };
@@ -195,12 +196,21 @@ class ReceiverInput<T> implements Input<T, number>, ReceiverOwner {
         this.fail(error);
       },
     );
+    this.#run.wake();
+  }
+
+  /** Whether each batch stands for one interval. Otherwise input is asked for at any time. */
+  get #hasTicks(): boolean {
+    return this.#run.checkpoint.query.graph?.batchIntervalMs !== 0;
   }
 
   /** What a receiver has overdrawn is owed, so that its average keeps to the rate. */
   #allow(maxRecords: number): void {
     const maxRate = this.#run.driver.config.get('streaming.receiver.maxRate') || Number.POSITIVE_INFINITY;
-    this.#limit = Math.min(this.#admitted, this.#limit) + Math.min(maxRecords, (maxRate * this.#paceMs) / 1000);
+    const nowMs = this.#run.clock.now();
+    const spanMs = this.#hasTicks ? this.#paceMs : Math.max(1, Math.min(this.#paceMs, nowMs - this.#allowedAtMs));
+    this.#allowedAtMs = nowMs;
+    this.#limit = Math.min(this.#admitted, this.#limit) + Math.min(maxRecords, (maxRate * spanMs) / 1000);
     this.#process.send({ kind: 'allow', records: this.#limit - this.#admittedBefore });
   }
 

@@ -1,4 +1,4 @@
-import { detachKey, KeyTable } from '@millrace/serde';
+import { detachKey, estimateSize, KeyTable } from '@millrace/serde';
 import { TimerHeap } from './timer-heap.js';
 
 export const NO_DEADLINE = Number.POSITIVE_INFINITY;
@@ -29,6 +29,10 @@ export class KeyedState<K, S> {
   /** Before `settle`, this counts the entries that were removed or never set. */
   get size(): number {
     return this.#table.size;
+  }
+
+  get estimatedBytes(): number {
+    return estimateSize(this.#table.keys) + estimateSize(this.#table.values);
   }
 
   get changeCount(): number {

@@ -15,6 +15,7 @@ import type { Run } from '../loop/pipeline.js';
 import { announce } from '../loop/steps.js';
 import { readStateKernel, type StateVersion, type Update, updateKernel, writeStateTask } from './state-tasks.js';
 
+export const DEFAULT_SNAPSHOT_INTERVAL_MS = 10_000;
 /** A snapshot is also taken once a replay would apply this many times the state's size, whatever the interval. */
 const MAX_REPLAY_FACTOR = 3;
 const MIN_REPLAY_CHANGES = 100_000;
@@ -40,6 +41,8 @@ export interface StateSettings {
 export class StateOperator<K, S> {
   /** No key's deadline is earlier than this. It is unknown, and so as early as can be, until the first update. */
   earliestDeadline = Number.NEGATIVE_INFINITY;
+  /** What the last update did, over all partitions. `bytes` estimates the heap that the state takes. */
+  lastUpdate = { updated: 0, removed: 0, bytes: 0, partitions: 0 };
   readonly #run: Run;
   readonly #settings: StateSettings;
   readonly #ledger: Ledger<StateStep>;
@@ -104,7 +107,8 @@ export class StateOperator<K, S> {
       snapshot,
     };
     const written = await updated.run(name, call(writeStateTask, order));
-    const sum = (field: 'keys' | 'changes'): number => written.reduce((total, part) => total + part[field], 0);
+    const sum = (field: 'keys' | 'changes' | 'removed' | 'bytes'): number =>
+      written.reduce((total, part) => total + part[field], 0);
     const files = written.map(({ file }) => file);
     this.#record(
       { batchId: batch.id, timeMs: batch.timeMs, files, keys: sum('keys'), changes: sum('changes') },
@@ -114,6 +118,8 @@ export class StateOperator<K, S> {
       (earliest, part) => Math.min(earliest, part.earliestDeadline),
       Number.POSITIVE_INFINITY,
     );
+    const removed = sum('removed');
+    this.lastUpdate = { updated: sum('changes') - removed, removed, bytes: sum('bytes'), partitions: written.length };
     announce('stateWritten', batch);
     return updated;
   }

@@ -42,7 +42,10 @@ export interface Written {
   /** Absent when nothing changed, or a snapshot would be empty. */
   readonly file: string | undefined;
   readonly keys: number;
+  /** Removals among them. */
   readonly changes: number;
+  readonly removed: number;
+  readonly bytes: number;
   readonly earliestDeadline: number;
 }
 
@@ -96,12 +99,21 @@ export async function writeStateTask(order: WriteOrder, { flow, task }: Consumer
   const changes = state.changeCount;
   const name = `${order.prefix}-${task.partition}-${task.id}.${order.snapshot ? 'snapshot' : 'changes'}`;
   if (!order.snapshot && changes > 0) await writeChanges(store, name, state);
+  const unsettled = state.size;
   state.settle();
+  const removed = unsettled - state.size;
   if (order.snapshot && state.size > 0) await writeSnapshot(store, name, state);
   const file = (order.snapshot ? state.size : changes) > 0 ? name : undefined;
   const live: Live = { file: order.snapshot ? file : (file ?? before), state };
   task.host.residents.set(residentKey(order.residence, task.partition), live);
-  return { file, keys: state.size, changes, earliestDeadline: state.earliestDeadline };
+  return {
+    file,
+    keys: state.size,
+    changes,
+    removed,
+    bytes: state.estimatedBytes,
+    earliestDeadline: state.earliestDeadline,
+  };
 }
 
 /** Later operators may change records in place, as a reduce often does, and must not reach live state that way. */

@@ -11,11 +11,10 @@ import {
   type ShuffleOptions,
   union,
 } from '@millrace/dataflow';
-import { DEFAULT_SNAPSHOT_INTERVAL_MS } from '../dstream/state-node.js';
 import type { StreamGraph } from '../dstream/stream-graph.js';
 import type { StreamNode, Tick } from '../dstream/stream-node.js';
 import type { Run } from '../loop/pipeline.js';
-import { StateOperator } from '../state/state-operator.js';
+import { DEFAULT_SNAPSHOT_INTERVAL_MS, StateOperator } from '../state/state-operator.js';
 import { PaneTree } from './pane-tree.js';
 import { Panes } from './panes.js';
 import { slideTotals, totalOf, type WindowTotal } from './slide-totals.js';

@@ -1,0 +1,163 @@
+// How each kind of window keeps a key's totals, and turns them into rows.
+import { justAfter } from '../event-time.js';
+import { alignDown, type FixedWindows, firstStartAfter, type Windows } from '../time-windows.js';
+import type { Aggregation, Totals } from './totals.js';
+
+const NEVER = Number.POSITIVE_INFINITY;
+
+/** An entry is what the state holds under one key. Before the shuffle, a partition's rows form entries too. */
+export interface Layout<Entry> {
+  empty(): Entry;
+  add(entry: Entry, row: unknown, time: number): Entry;
+  /** Takes `fresh` over. */
+  merge(entry: Entry, fresh: Entry): Entry;
+  /** Pushes the rows of the windows that end after `afterMs` and by `untilMs`. */
+  rows(key: unknown, entry: Entry, afterMs: number, untilMs: number, out: unknown[]): void;
+  /** Pushes the rows of the open windows that the `spans` of a fresh entry lie in. */
+  changedRows(key: unknown, entry: Entry, spans: readonly number[], afterMs: number, out: unknown[]): void;
+  /** The starts of an entry's spans, if it has any. */
+  spansOf(entry: Entry): readonly number[];
+  /** Drops what no open window needs, and gives what is left. */
+  evict(entry: Entry, watermarkMs: number): Entry | undefined;
+  /** The end of the entry's first window that ends after `afterMs`. */
+  deadline(key: unknown, entry: Entry, afterMs: number): number;
+}
+
+/** One entry for each row of the result. With a window, its key is `[key, start]`. */
+function flatLayout(aggregation: Aggregation, lengthMs: number | undefined): Layout<Totals> {
+  const push = (key: unknown, totals: Totals, out: unknown[]): void => {
+    if (lengthMs === undefined) return void out.push(aggregation.row(key, totals));
+    const [group, start] = key as [unknown, number];
+    out.push(aggregation.windowRow(group, totals, start, start + lengthMs));
+  };
+  return {
+    empty: () => aggregation.init(),
+    add: (totals, row, time) => aggregation.add(totals, row, time),
+    merge: (totals, fresh) => aggregation.merge(totals, fresh),
+    rows: (key, totals, _after, _until, out) => push(key, totals, out),
+    changedRows: (key, totals, _spans, _after, out) => push(key, totals, out),
+    spansOf: () => [],
+    evict: () => undefined,
+    deadline: (key) => (lengthMs === undefined ? NEVER : (key as [unknown, number])[1] + lengthMs),
+  };
+}
+
+/** A stretch of time with the totals of its rows. An entry is a key's spans, in order, none overlapping. */
+type Span = [start: number, end: number, totals: Totals];
+
+/** The number of spans that start at or before `time`. */
+function countStartedBy(spans: readonly Span[], time: number): number {
+  let [low, high] = [0, spans.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if ((spans[middle] as Span)[0] <= time) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+const greatestCommonDivisor = (a: number, b: number): number => (b === 0 ? a : greatestCommonDivisor(b, a % b));
+
+/** Time is cut into slices that no window's edge falls inside. A row is added to one slice, which windows share. */
+function slidingLayout(aggregation: Aggregation, windows: FixedWindows): Layout<Span[]> {
+  const { lengthMs, slideMs, offsetMs } = windows;
+  const sliceMs = greatestCommonDivisor(lengthMs, slideMs);
+  const firstOpen = (sliceStart: number, afterMs: number): number =>
+    firstStartAfter(windows, Math.max(sliceStart, afterMs));
+  const rowsOver = (
+    key: unknown,
+    slices: Span[],
+    starts: readonly number[],
+    afterMs: number,
+    untilMs: number,
+    out: unknown[],
+  ): void => {
+    let start = Number.NEGATIVE_INFINITY;
+    for (const sliceStart of starts) {
+      for (start = Math.max(start, firstOpen(sliceStart, afterMs)); start <= sliceStart; start += slideMs) {
+        if (start + lengthMs > untilMs) return;
+        const totals = aggregation.init();
+        for (let at = countStartedBy(slices, start - 1); (slices[at]?.[0] ?? NEVER) < start + lengthMs; at++) {
+          aggregation.merge(totals, (slices[at] as Span)[2]);
+        }
+        out.push(aggregation.windowRow(key, totals, start, start + lengthMs));
+      }
+    }
+  };
+  const spansOf = (slices: Span[]): number[] => slices.map(([start]) => start);
+  return {
+    empty: () => [],
+    add(slices, row, time) {
+      const at = countStartedBy(slices, time);
+      let slice = at > 0 ? (slices[at - 1] as Span) : undefined;
+      if (!slice || time >= slice[1]) {
+        const start = alignDown(time, sliceMs, offsetMs);
+        slice = [start, start + sliceMs, aggregation.init()];
+        slices.splice(at, 0, slice);
+      }
+      aggregation.add(slice[2], row, time);
+      return slices;
+    },
+    merge(slices, fresh) {
+      for (const slice of fresh) {
+        const at = countStartedBy(slices, slice[0]);
+        const same = slices[at - 1];
+        if (same?.[0] === slice[0]) aggregation.merge(same[2], slice[2]);
+        else slices.splice(at, 0, slice);
+      }
+      return slices;
+    },
+    rows: (key, slices, afterMs, untilMs, out) => rowsOver(key, slices, spansOf(slices), afterMs, untilMs, out),
+    changedRows: (key, slices, spans, afterMs, out) => rowsOver(key, slices, spans, afterMs, NEVER, out),
+    spansOf,
+    evict(slices, watermarkMs) {
+      slices.splice(0, countStartedBy(slices, firstStartAfter(windows, watermarkMs) - 1));
+      return slices.length > 0 ? slices : undefined;
+    },
+    deadline: (_, [first], afterMs) => (first ? firstOpen(first[0], afterMs) + lengthMs : NEVER),
+  };
+}
+
+/** Each span is a session. Two that overlap or touch become one. */
+function sessionLayout(aggregation: Aggregation, gapMs: number): Layout<Span[]> {
+  const insert = (sessions: Span[], session: Span): void => {
+    const end = countStartedBy(sessions, session[1]);
+    let start = end;
+    while (start > 0 && (sessions[start - 1] as Span)[1] >= session[0]) start--;
+    const join = (a: Span, b: Span): Span => [
+      Math.min(a[0], b[0]),
+      Math.max(a[1], b[1]),
+      aggregation.merge(a[2], b[2]),
+    ];
+    sessions.splice(start, end - start, [...sessions.slice(start, end), session].reduce(join));
+  };
+  const rows = (key: unknown, sessions: Span[], _after: number, untilMs: number, out: unknown[]): void => {
+    for (const [start, end, totals] of sessions)
+      if (end < justAfter(untilMs)) out.push(aggregation.windowRow(key, totals, start, end));
+  };
+  return {
+    empty: () => [],
+    add(sessions, row, time) {
+      const whole = Math.floor(time);
+      insert(sessions, [whole, whole + gapMs, aggregation.add(aggregation.init(), row, time)]);
+      return sessions;
+    },
+    merge(sessions, fresh) {
+      for (const session of fresh) insert(sessions, session);
+      return sessions;
+    },
+    rows,
+    changedRows: (key, sessions, _spans, afterMs, out) => rows(key, sessions, afterMs, NEVER, out),
+    spansOf: () => [],
+    evict(sessions, watermarkMs) {
+      const open = sessions.filter(([, end]) => end > watermarkMs);
+      return open.length > 0 ? open : undefined;
+    },
+    deadline: (_, [first]) => first?.[1] ?? NEVER,
+  };
+}
+
+export function layoutOf(aggregation: Aggregation, windows: Windows | undefined): Layout<unknown> {
+  if (windows?.kind === 'session') return sessionLayout(aggregation, windows.gapMs);
+  return windows?.kind === 'sliding' ? slidingLayout(aggregation, windows) : flatLayout(aggregation, windows?.lengthMs);
+}

@@ -1,0 +1,156 @@
+import { formatDuration, parseDuration } from '@millrace/common';
+import { type Chunk, call } from '@millrace/dataflow';
+import { NO_DEADLINE } from '../../state/keyed-state.js';
+import type { UpdateInput } from '../../state/state-tasks.js';
+import { justAfter, justBefore, type Stamped } from '../event-time.js';
+import { type PlanNode, sharedWatermarking } from '../plan.js';
+import { closedBefore, describeWindows, type FixedWindows } from '../time-windows.js';
+import { emitEach } from './emitter.js';
+import { isMissing, type JoinKind, type JoinOptions, keepsUnmatched } from './join-types.js';
+import { declareStateful, refuse, type StatefulOptions } from './stateful.js';
+
+/** A right row matches from `beforeMs` before a left row's time to `afterMs` after it, and within its window if any. */
+interface Bounds {
+  readonly beforeMs: number;
+  readonly afterMs: number;
+  readonly window: FixedWindows | undefined;
+}
+
+interface Params extends Bounds {
+  readonly kind: JoinKind;
+  readonly stamped: boolean;
+  readonly evictMs: number;
+}
+
+type Held = [time: number, row: unknown, matched: boolean];
+/** A key's left and right rows that may still find a match. */
+type Sides = [Held[], Held[]];
+type Side = 0 | 1;
+
+const SIDES: readonly Side[] = [0, 1];
+
+export async function* updateJoin(
+  { kind, beforeMs, afterMs, window, stamped, evictMs }: Params,
+  { state, inputs }: UpdateInput<unknown, Sides>,
+): AsyncGenerator<Chunk<unknown>> {
+  const keeps = keepsUnmatched(kind);
+  const emit = (out: unknown[], side: Side, own: Held, other?: Held): void => {
+    const [left, right] = side === 0 ? [own, other] : [other, own];
+    out.push(stamped ? [(left ?? own)[0], [left?.[1], right?.[1]]] : [left?.[1], right?.[1]]);
+  };
+  /** The time of the last row that could match. */
+  const lastChance = (key: unknown, side: Side, time: number): number =>
+    window ? justBefore((key as [unknown, number])[1] + window.lengthMs) : time + (side === 0 ? afterMs : beforeMs);
+
+  for (const side of SIDES) {
+    for await (const { keys, values } of inputs[side]?.columns(kind) ?? []) {
+      yield* emitEach(kind, keys.keys(), (at, out) => {
+        const [key, [time, row]] = [keys[at], values[at] as Stamped];
+        const own: Held = [time, row, false];
+        if (isMissing(window ? (key as unknown[])[0] : key)) return keeps[side] ? emit(out, side, own) : undefined;
+        const index = state.slot(key);
+        const sides = state.get(index) ?? [[], []];
+        for (const other of sides[1 - side] as Held[]) {
+          const gapMs = side === 0 ? other[0] - time : time - other[0];
+          if (gapMs < -beforeMs || gapMs > afterMs) continue;
+          [own[2], other[2]] = [true, true];
+          emit(out, side, own, other);
+        }
+        sides[side].push(own);
+        state.set(index, sides);
+        state.setDeadline(index, Math.min(state.deadlineAt(index), lastChance(key, side, time)));
+      });
+    }
+  }
+  yield* emitEach(kind, state.takeExpired(evictMs), (index, out) => {
+    const [key, sides] = [state.keyAt(index), state.get(index) as Sides];
+    let deadline = NO_DEADLINE;
+    for (const side of SIDES) {
+      sides[side] = sides[side].filter((held) => {
+        const untilMs = lastChance(key, side, held[0]);
+        if (untilMs >= evictMs) deadline = Math.min(deadline, untilMs);
+        else if (keeps[side] && !held[2]) emit(out, side, held);
+        return untilMs >= evictMs;
+      });
+    }
+    state.set(index, sides[0].length + sides[1].length > 0 ? sides : undefined);
+    state.setDeadline(index, deadline);
+  });
+}
+
+const UNBOUNDED = { beforeMs: Number.POSITIVE_INFINITY, afterMs: Number.POSITIVE_INFINITY };
+
+/** Undefined when the options give none. */
+function boundsOf(
+  kind: JoinKind,
+  { before, after, within, window }: JoinOptions<never, never, unknown>,
+): Bounds | undefined {
+  const given = [before ?? after, within, window].filter((bound) => bound !== undefined).length;
+  if (given === 0) return undefined;
+  if (given > 1)
+    refuse(
+      `${kind} was given more than one kind of time bound.`,
+      "Give 'before' and 'after', or 'within', or 'window'.",
+    );
+  if (window && window.kind !== 'tumbling')
+    refuse(`${kind} can match within tumbling windows only.`, "Use 'within' for a moving bound.");
+  if (window) return { ...UNBOUNDED, window };
+  const [beforeMs, afterMs] = [
+    parseDuration(before ?? within ?? 0, `${kind}: before`),
+    parseDuration(after ?? within ?? 0, `${kind}: after`),
+  ];
+  return { beforeMs, afterMs, window };
+}
+
+function describeBounds(bounds: Bounds | undefined): string {
+  if (!bounds) return 'unbounded';
+  return bounds.window
+    ? describeWindows(bounds.window)
+    : `${formatDuration(bounds.beforeMs)} before, ${formatDuration(bounds.afterMs)} after`;
+}
+
+/** A pair has its left row's event time, or its right row's if it has no left one. */
+export function streamJoinNode(
+  kind: JoinKind,
+  left: PlanNode,
+  right: PlanNode,
+  options: JoinOptions<never, never, unknown> & StatefulOptions,
+): PlanNode {
+  const bounds = boundsOf(kind, options);
+  const stamped = left.stamped && right.stamped;
+  if (bounds && !stamped)
+    refuse(
+      `${kind} has time bounds, so both streams need an event time.`,
+      'Call withWatermark on each before the join.',
+    );
+  const inherited = bounds && sharedWatermarking([left, right]);
+  if (kind !== 'join' && !inherited) {
+    refuse(
+      `${kind} gives a row without a match once no match can come, and that takes a time bound and a watermark on both streams.`,
+      "Call withWatermark on each, and give 'within', 'before' and 'after', or 'window'.",
+    );
+  }
+  const { beforeMs, afterMs, window } = bounds ?? { ...UNBOUNDED, window: undefined };
+  const heldMs = (window?.lengthMs ?? Math.max(beforeMs, afterMs)) + 1;
+  const inputs = [
+    { node: left, keying: { keyOf: options.leftKey, window } },
+    { node: right, keying: { keyOf: options.rightKey, window } },
+  ];
+  return {
+    ...{ kind, parents: [left, right], stamped, role: 'stateful' },
+    watermarking: inherited && { ...inherited, lagMs: inherited.lagMs + heldMs },
+    declare(declaration) {
+      if (declaration.mode !== 'append' && !declaration.feedsState) {
+        refuse(
+          `A join of two streams only ever adds rows, so it has nothing to give in ${declaration.mode} mode.`,
+          "Use outputMode 'append'.",
+        );
+      }
+      return declareStateful<unknown, Sides>(declaration, {
+        ...{ kind, options, inputs, settings: describeBounds(bounds), clock: inherited && 'eventTime' },
+        lateBefore: (watermarkMs) => (window ? closedBefore(window, watermarkMs) : justAfter(watermarkMs)),
+        update: ({ evictMs }) => call(updateJoin, { kind, beforeMs, afterMs, window, stamped, evictMs }),
+      });
+    },
+  };
+}

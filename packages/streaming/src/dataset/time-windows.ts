@@ -1,0 +1,92 @@
+import { type Duration, formatDuration, MillraceError, parseDuration } from '@millrace/common';
+import { justAfter } from './event-time.js';
+
+/** From `start` up to, and not including, `end`, in epoch milliseconds. */
+export interface TimeWindow {
+  readonly start: number;
+  readonly end: number;
+}
+
+export interface FixedWindows {
+  readonly kind: 'tumbling' | 'sliding';
+  readonly lengthMs: number;
+  readonly slideMs: number;
+  readonly offsetMs: number;
+}
+
+export interface SessionWindows {
+  readonly kind: 'session';
+  readonly gapMs: number;
+}
+
+/** Made by `tumbling`, `sliding` or `session`. */
+export type Windows = FixedWindows | SessionWindows;
+
+export interface AlignmentOptions {
+  /** Windows start at multiples of the slide after the epoch, plus this. */
+  readonly offset?: Duration | undefined;
+}
+
+function positive(duration: Duration, what: string): number {
+  const ms = parseDuration(duration, what);
+  if (ms > 0) return ms;
+  throw new MillraceError('BAD_WINDOW', `${what} must be longer than zero.`);
+}
+
+/**
+ * Windows of one length, which overlap. A row is in `length / slide` of them.
+ *
+ * @example clicks.groupBy((click) => click.page).window(sliding('10m', '1m'))
+ */
+export function sliding(length: Duration, slide: Duration, options: AlignmentOptions = {}): FixedWindows {
+  const [lengthMs, slideMs] = [positive(length, "A window's length"), positive(slide, "A window's slide")];
+  if (slideMs > lengthMs) {
+    throw new MillraceError(
+      'BAD_WINDOW',
+      `A slide of ${slide} is longer than a window of ${length}, so rows would fall between windows.`,
+      {
+        hint: 'The length comes first: sliding(length, slide).',
+      },
+    );
+  }
+  const offsetMs = parseDuration(options.offset ?? 0, "A window's offset") % slideMs;
+  return { kind: lengthMs === slideMs ? 'tumbling' : 'sliding', lengthMs, slideMs, offsetMs };
+}
+
+/**
+ * Windows of one length, end to end.
+ *
+ * @example clicks.groupBy((click) => click.page).window(tumbling('1m'))
+ */
+export function tumbling(length: Duration, options?: AlignmentOptions): FixedWindows {
+  return sliding(length, length, options);
+}
+
+/**
+ * A window for each run of a key's rows in which none is more than `gap` after the last. It ends `gap` after its last row.
+ *
+ * @example clicks.groupBy((click) => click.user).window(session('30m'))
+ */
+export function session(gap: Duration): SessionWindows {
+  return { kind: 'session', gapMs: positive(gap, "A session's gap") };
+}
+
+export function describeWindows(windows: Windows): string {
+  if (windows.kind === 'session') return `session ${formatDuration(windows.gapMs)}`;
+  const { kind, lengthMs, slideMs, offsetMs } = windows;
+  const slide = kind === 'sliding' ? ` every ${formatDuration(slideMs)}` : '';
+  return `${kind} ${formatDuration(lengthMs)}${slide}${offsetMs > 0 ? ` offset ${formatDuration(offsetMs)}` : ''}`;
+}
+
+/** The greatest `offsetMs + n * stepMs` that is not after `timeMs`. */
+export const alignDown = (timeMs: number, stepMs: number, offsetMs: number): number =>
+  Math.floor((timeMs - offsetMs) / stepMs) * stepMs + offsetMs;
+
+/** The start of the first window that ends after `timeMs`. */
+export const firstStartAfter = ({ lengthMs, slideMs, offsetMs }: FixedWindows, timeMs: number): number =>
+  alignDown(timeMs - lengthMs, slideMs, offsetMs) + slideMs;
+
+/** Rows before this time belong only to windows that the watermark has closed. */
+export function closedBefore(windows: Windows, watermarkMs: number): number {
+  return windows.kind === 'session' ? justAfter(watermarkMs - windows.gapMs) : firstStartAfter(windows, watermarkMs);
+}
