@@ -1,5 +1,6 @@
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import { gunzipSync } from 'node:zlib';
 import {
   consoleSink,
   fileSink,
@@ -155,6 +156,41 @@ test('output that a checkpoint does not know of is never skipped or overwritten'
     lines.writeTo(fileSink(`${at('out')}/`));
   };
   await expect(runUntil(undefined, twice, () => true)).rejects.toThrow('Two sinks');
+});
+
+test('CSV goes from source to sink and back, with the same columns in every file and run', async () => {
+  const dir = tempDir({ 'in/1.csv': 'Report\r\nn;__proto__\r\n1;=A1\r\nragged\r\n2;"x\r\ny"\r\n' });
+  const at = (name) => join(dir, name);
+  const letters = memorySink();
+  const texts = () =>
+    readdirSync(at('out'))
+      .filter((name) => name.endsWith('.csv.gz'))
+      .map((name) => gunzipSync(readFileSync(join(at('out'), name))).toString());
+  const rows = () => texts().flatMap((text) => text.match(/^-\d/gm));
+  const copy = (ssc) => {
+    ssc.deadLetters(letters);
+    ssc
+      .stream(fileSource(at('in'), { format: 'csv' }))
+      .repartition(2)
+      .map((row) => ({ ...row, n: -Number(row.n) }))
+      .writeTo(fileSink(at('out'), { format: 'csv', compression: 'gzip' }));
+  };
+  await runUntil(at('cp'), copy, () => rows().length === 2);
+  expect(letters.records).toMatchObject([{ record: 'ragged', origin: `${at('in/1.csv')}:4` }]);
+  writeFileSync(at('in/2.csv'), '__proto__,n\nz,3\n');
+  await runUntil(at('cp'), copy, () => rows().length === 3);
+  expect(new Set(texts().map((text) => text.split('\n')[0]))).toEqual(new Set(['n,__proto__']));
+  expect(texts().join('')).toContain(`-1,"'=A1"\n`);
+
+  const back = memorySink();
+  const readBack = (ssc) => ssc.stream(fileSource(at('out'), { format: 'csv' })).writeTo(back);
+  await runUntil(undefined, readBack, () => back.records.length === 3);
+  expect(back.records.map((row) => Object.values(row).join()).sort()).toEqual(['-1,=A1', '-2,x\ny', '-3,z']);
+
+  writeFileSync(at('in/3.csv'), 'n,extra\n4,e\n');
+  let isOver = false;
+  await expect(runUntil(at('cp'), copy, () => isOver)).rejects.toThrow("it has 'extra', and the first batch fixed");
+  isOver = true;
 });
 
 test("an operator's error names the file and the line", async () => {

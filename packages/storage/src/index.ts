@@ -4,7 +4,7 @@ export { Journal, type JournalContents, readJournal } from './log/journal.js';
 export { absoluteLocation, openStore, openTree } from './store/open-store.js';
 export type { Appender, ByteRange, Entry, Store } from './store/store.js';
 export { checkEncoding, converterFrom, detectEncoding, SAMPLE_BYTES } from './text/encoding.js';
-export { isGzip, openUtf8, refuseOtherFormats } from './text/file-bytes.js';
+export { gunzip, isGzip, openUtf8, refuseOtherFormats } from './text/file-bytes.js';
 export { type FoundFile, findFiles, isDataFileName } from './text/find-files.js';
 export { lineBlocks, TOO_LONG } from './text/line-blocks.js';
 export { LineBuffer, type LineBufferOptions } from './text/line-buffer.js';

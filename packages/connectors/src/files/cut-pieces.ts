@@ -1,20 +1,21 @@
-// Cuts the unread part of a file into pieces of whole lines. The driver reads the bytes for this, without decoding
-// them, so a batch has an exact count of lines, and a task can prove that it reads what was planned.
+// Cuts the unread part of a file into pieces of whole records. The driver reads the bytes for this, without decoding
+// them, so a batch has an exact count of records, and a task can prove that it reads what was planned.
 import {
-  afterLastLineEnd,
   CR,
   converterFrom,
   countLines,
   detectEncoding,
   isGzip,
   LF,
-  lineTooLong,
   refuseOtherFormats,
   SAMPLE_BYTES,
   startOfNextLine,
 } from '@millrace/storage';
+import type { Layout } from './csv/layout.js';
 import { checksum, type FileView } from './file-view.js';
-import { gzipBlocks, type Piece } from './read-pieces.js';
+import { hasLineEnd, spanOf, tooLong } from './framing.js';
+import type { Piece } from './read-pieces.js';
+import { gzipBlocks } from './text-blocks.js';
 
 const PIECE_BYTES = 256 * 1024;
 
@@ -26,18 +27,25 @@ export interface Position {
   readonly coding?: string | undefined;
   /** Set if the last line was taken without its end, or with a CR that an LF may follow. */
   readonly unended?: 'line' | 'cr' | undefined;
+  /** A checksum of all bytes up to `offset`, while they are audited. */
+  readonly sum?: number | undefined;
+  /** Of a CSV file. */
+  readonly layout?: Layout | undefined;
 }
 
 /** What a batch can still take. */
 export interface Room {
-  lines: number;
+  records: number;
   bytes: number;
 }
 
 export interface CutRules {
   readonly encoding: string | undefined;
   readonly maxLineBytes: number;
-  /** Says whether to take a last line that has no end. */
+  readonly layout: Layout | undefined;
+  /** Says whether the file counts as finished. */
+  hasSettled(): boolean;
+  /** Says whether to take a last record that has no end. */
   takesUnended(line: string, number: number): boolean;
   /** Told when a line that was taken without its end goes on after all. */
   onLineCut(number: number): void;
@@ -72,8 +80,12 @@ async function startOf(file: FileView, option: string | undefined): Promise<Posi
   if (isGzip(head)) return { offset: 0, lines: 0, coding: 'gzip' };
   refuseOtherFormats(head, file.location);
   const { encoding, length } = detectEncoding(head, option);
-  return { offset: length, lines: 0, coding: length > 0 || unitBytes(encoding) > 1 ? encoding : undefined };
+  const coding = length > 0 || unitBytes(encoding) > 1 ? encoding : undefined;
+  return { offset: length, lines: 0, coding, sum: checksum(head.subarray(0, length)) };
 }
+
+const sumWith = ({ sum }: Position, bytes: Buffer): number | undefined =>
+  sum === undefined ? undefined : checksum(bytes, sum);
 
 /** Gzip cannot be entered in the middle, so all that is new is one piece. Throws `CORRUPT_FILE` unless it is whole. */
 async function cutGzip(file: FileView, from: Position, room: Room, rules: CutRules): Promise<Cut> {
@@ -86,66 +98,73 @@ async function cutGzip(file: FileView, from: Position, room: Room, rules: CutRul
     lines += countLines(block);
     room.bytes -= block.length;
   }
-  room.lines -= lines;
-  const position = { offset: entry.size, lines: from.lines + lines, coding: 'gzip' };
-  return { pieces: [{ ...range, checksum: sum, coding: 'gzip' }], position, hasMore: false };
+  const { layout } = rules;
+  room.records -= Math.max(0, lines - Math.max(0, (layout?.firstLine ?? 0) - range.line));
+  const position = { offset: entry.size, lines: from.lines + lines, coding: 'gzip', layout };
+  const pieces = lines > 0 ? [{ ...range, checksum: sum, coding: 'gzip', layout }] : [];
+  return { pieces, position, hasMore: false };
 }
 
 /** Passes over the end of a line that was taken before the end was written. */
 async function pastLateEnd(file: FileView, from: Position, encoding: string, rules: CutRules): Promise<Position> {
   const width = unitBytes(encoding);
-  const next = narrowed(await file.read(from.offset, from.offset + 2 * width), encoding);
+  const bytes = await file.read(from.offset, from.offset + 2 * width);
+  const next = narrowed(bytes, encoding);
   if (next.length === 0) return from;
   const isLine = from.unended === 'line';
   const skip = next[0] === LF || (isLine && next[0] === CR) ? startOfNextLine(next, 0) : 0;
   const goesOn = isLine && skip === 0;
   if (goesOn) rules.onLineCut(from.lines);
   const unended = skip === next.length && next[skip - 1] === CR ? 'cr' : undefined;
-  return { ...from, offset: from.offset + skip * width, lines: from.lines - (goesOn ? 1 : 0), unended };
+  const sum = sumWith(from, bytes.subarray(0, skip * width));
+  return { ...from, offset: from.offset + skip * width, lines: from.lines - (goesOn ? 1 : 0), unended, sum };
 }
 
-/** Reads until there is a line end or the file ends. */
-async function readBlock(file: FileView, at: Position, encoding: string, maxLineBytes: number) {
+/** Reads until there is a whole record or the file ends. */
+async function readBlock(file: FileView, at: Position, encoding: string, maxRecords: number, rules: CutRules) {
+  const { layout, maxLineBytes } = rules;
   for (let length = PIECE_BYTES; ; length *= 4) {
     const bytes = await file.read(at.offset, at.offset + length);
     const units = narrowed(bytes, encoding);
-    const whole = afterLastLineEnd(units);
-    if (whole === 0 && units.length > maxLineBytes) throw lineTooLong(`${file.location}:${at.lines + 1}`, maxLineBytes);
-    if (whole > 0 || bytes.length < length) return { bytes, units, whole, isLast: bytes.length < length };
+    const block = { units, line: at.lines + 1, layout };
+    const isLast = bytes.length < length;
+    let span = spanOf(block, maxRecords);
+    if (span.end === 0 && units.length > maxLineBytes) throw tooLong(block, file.location, maxLineBytes);
+    const hasOpenQuote = isLast && span.records < maxRecords && hasLineEnd(units, span.end);
+    if (hasOpenQuote && rules.hasSettled()) span = spanOf(block, maxRecords, true);
+    if (span.end > 0 || isLast) return { bytes, units, span, isLast };
   }
 }
 
 /** Takes what it cuts from `room`, which must not be used up. */
 export async function cutPieces(file: FileView, from: Position | undefined, room: Room, rules: CutRules): Promise<Cut> {
-  let at = from ?? (await startOf(file, rules.encoding));
+  const { layout } = rules;
+  let at: Position = { ...(from ?? (await startOf(file, rules.encoding))), layout };
   const { coding } = at;
   if (coding === 'gzip') return cutGzip(file, at, room, rules);
   const encoding = coding ?? rules.encoding ?? 'utf-8';
   const width = unitBytes(encoding);
   const pieces: Piece[] = [];
   while (at.offset < file.entry.size) {
-    if (room.lines <= 0 || room.bytes <= 0) return { pieces, position: at, hasMore: true };
+    if (room.records <= 0 || room.bytes <= 0) return { pieces, position: at, hasMore: true };
     if (at.unended) at = await pastLateEnd(file, at, encoding, rules);
-    const { bytes, units, whole, isLast } = await readBlock(file, at, encoding, rules.maxLineBytes);
-    let end = whole;
-    let lines = countLines(units.subarray(0, whole));
-    if (lines > room.lines) {
-      for (end = 0, lines = 0; lines < room.lines; lines++) end = startOfNextLine(units, end);
-    }
-    let length = end * width;
-    let unended: Position['unended'] = end === units.length && units[end - 1] === CR ? 'cr' : undefined;
-    const reachesTail = isLast && end === whole && lines < room.lines;
+    const { bytes, units, span, isLast } = await readBlock(file, at, encoding, room.records, rules);
+    let { lines, records } = span;
+    let length = span.end * width;
+    let unended: Position['unended'] = span.end === units.length && units.at(-1) === CR ? 'cr' : undefined;
+    const reachesTail = isLast && records < room.records;
     if (reachesTail && length < bytes.length) {
       const tail = converterFrom(encoding).write(Buffer.from(bytes.subarray(length)));
-      if (rules.takesUnended(tail.toString(), at.lines + lines + 1))
-        [length, lines, unended] = [bytes.length, lines + 1, 'line'];
+      if (rules.takesUnended(tail.toString(), at.lines + lines + 1)) {
+        [length, lines, records, unended] = [bytes.length, lines + (countLines(tail) || 1), records + 1, 'line'];
+      }
     }
     if (length > 0) {
       const range = { start: at.offset, end: at.offset + length, line: at.lines + 1 };
-      const { location, entry } = file;
-      pieces.push({ location, fileId: entry.fileId, ...range, checksum: checksum(bytes.subarray(0, length)), coding });
-      at = { offset: range.end, lines: at.lines + lines, coding, unended };
-      room.lines -= lines;
+      const [{ location, entry }, taken] = [file, bytes.subarray(0, length)];
+      pieces.push({ location, fileId: entry.fileId, ...range, checksum: checksum(taken), coding, layout });
+      at = { offset: range.end, lines: at.lines + lines, coding, unended, sum: sumWith(at, taken), layout };
+      room.records -= records;
       room.bytes -= length;
     }
     if (reachesTail) break;

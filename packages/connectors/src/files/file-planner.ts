@@ -2,9 +2,14 @@
 import { createLogger, errorCode, MIB, required } from '@millrace/common';
 import type { Store } from '@millrace/storage';
 import type { Advance, SourceContext, SourcePlanner } from '@millrace/streaming';
+import { Audits } from './audits.js';
+import { basisOf, type Layout } from './csv/layout.js';
+import type { CsvSourceOptions } from './csv/options.js';
+import { readLayout, withCurrentLayouts } from './csv/sample.js';
 import { type Cut, cutPieces, type Room } from './cut-pieces.js';
 import { FileView } from './file-view.js';
 import { FORMATS } from './formats.js';
+import { isPartialRow } from './framing.js';
 import { KnownFiles } from './known-files.js';
 import { Listing } from './listing.js';
 import type { FileSplit, Piece, ReadSettings } from './read-pieces.js';
@@ -37,7 +42,7 @@ interface Draft extends Scan {
   readonly later: string[];
 }
 
-const isFull = ({ room }: Draft): boolean => room.lines <= 0 || room.bytes <= 0 || room.files <= 0;
+const isFull = ({ room }: Draft): boolean => room.records <= 0 || room.bytes <= 0 || room.files <= 0;
 
 /** Runs of like cost, in order. */
 function shareOut(pieces: readonly Piece[], parallelism: number): Piece[][] {
@@ -68,6 +73,7 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
   readonly #files: KnownFiles;
   readonly #listing: Listing;
   readonly #stillness: Stillness;
+  readonly #audits: Audits;
   readonly #rota = new Rota();
   #isMissing = false;
   #hasListed = false;
@@ -80,12 +86,13 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
     this.#files = new KnownFiles(context.ledger, settings.pattern);
     this.#listing = new Listing(settings.pattern);
     this.#stillness = new Stillness(settings.settleMs, now());
+    this.#audits = new Audits(this.#files, now());
   }
 
   async advance(start: FileOffset | undefined, maxRecords: number): Promise<Advance<FileOffset> | undefined> {
     const draft = this.#newDraft(maxRecords);
     const { nowMs, room, pieces, warnings } = draft;
-    const allowed = room.lines;
+    const allowed = room.records;
     this.#rota.turn(nowMs, () => this.#unlisted());
     if (this.#rota.wantsListing(nowMs)) await this.#list(draft);
     while (!isFull(draft)) {
@@ -96,13 +103,14 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
         if (!isFull(draft) && (await this.#examine(location, views[index], draft))) this.#rota.done(location);
       }
     }
+    await this.#audits.turn(nowMs, draft.warn);
     for (const location of draft.later) this.#rota.add(location, nowMs);
     for (const warning of warnings.slice(0, MAX_WARNINGS_PER_BATCH)) log.warn(warning);
     if (warnings.length > MAX_WARNINGS_PER_BATCH) {
       log.warn(`There are ${warnings.length - MAX_WARNINGS_PER_BATCH} more such reports on ${this.#settings.pattern}.`);
     }
     if (pieces.length === 0) return undefined;
-    const records = allowed - room.lines;
+    const records = allowed - room.records;
     const offset = { plan: (start?.plan ?? 0) + 1, lines: (start?.lines ?? 0) + records };
     this.#context.ledger.set(PLAN + offset.plan, shareOut(pieces, this.#context.parallelism));
     return { offset, records };
@@ -110,9 +118,10 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
 
   async splits(_start: FileOffset | undefined, { plan }: FileOffset): Promise<FileSplit[]> {
     const { ledger, maxLineBytes } = this.#context;
-    const { format, encoding, onBadRecord, onLostInput } = this.#settings;
+    const { format, encoding, csv, onLostInput } = this.#settings;
     const tasks = required(ledger.get(PLAN + plan), `plan ${plan} of a file source`) as Piece[][];
-    return tasks.map((pieces) => ({ pieces, format, encoding, maxLineBytes, onBadRecord, onLostInput }));
+    const current = csv ? await withCurrentLayouts(tasks, { ...csv, encoding }, maxLineBytes) : tasks;
+    return current.map((pieces) => ({ pieces, format, encoding, csv, maxLineBytes, onLostInput }));
   }
 
   release(end: FileOffset): void {
@@ -124,10 +133,11 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
     const listings = new Map<string, Promise<string[]>>();
     const warnings: string[] = [];
     const later: string[] = [];
+    const nowMs = this.#now();
     const bytes = MAX_BATCH_BYTES_PER_TASK * this.#context.parallelism;
     return {
-      ...{ files: this.#files, nowMs: this.#now(), pieces: [], warnings, later },
-      room: { lines: Math.min(Math.max(1, maxRecords), bytes), bytes, files: this.#settings.maxFilesPerBatch },
+      ...{ files: this.#files, nowMs, pieces: [], warnings, later },
+      room: { records: Math.min(Math.max(1, maxRecords), bytes), bytes, files: this.#settings.maxFilesPerBatch },
       namesIn(folder: Store) {
         const names = listings.get(folder.location) ?? folder.names('');
         listings.set(folder.location, names);
@@ -135,6 +145,7 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
       },
       lookAt: (location) => later.push(location),
       warn: (message) => warnings.push(message),
+      hasSettled: (view) => this.#hasSettled({ view, known: undefined }, nowMs),
     };
   }
 
@@ -189,14 +200,17 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
     const { size, modifiedMs, fileId } = entry;
     const isChanged = known?.size !== size || known.modifiedMs !== modifiedMs;
     if (isChanged) this.#rota.changed(location, modifiedMs, draft.nowMs);
+    const isUnmarked = known?.sum !== undefined && !FileView.marksAll(known.offset);
+    const needsAudit = isChanged && isUnmarked ? true : known?.needsAudit;
+    if (known && needsAudit) this.#audits.add(known.key);
     if (size === (known?.offset ?? 0)) {
-      if (known && isChanged) this.#files.save({ ...known, size, modifiedMs });
+      if (known && isChanged) this.#files.save({ ...known, size, modifiedMs, needsAudit });
       return true;
     }
     if (this.#stillness.isWaiting(view, draft.nowMs)) return true;
     const room = { ...draft.room };
     const cut = await this.#cut({ view, known }, room, draft);
-    if (!cut || (cut.pieces.length === 0 && !known)) return true;
+    if (!cut || (cut.pieces.length === 0 && !known && cut.position.coding !== 'gzip')) return true;
     const mark = await view.mark(cut.position.offset);
     if (!(await view.isCurrent())) {
       this.#stillness.clear(location);
@@ -204,23 +218,39 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
       return true;
     }
     const key = known?.key ?? this.#files.newKey();
-    this.#files.save({ ...cut.position, key, location, fileId, mark, size, modifiedMs });
+    this.#files.save({ ...cut.position, key, location, fileId, mark, size, modifiedMs, needsAudit });
     if (cut.position.offset === size) this.#stillness.clear(location);
     for (const piece of cut.pieces) draft.pieces.push(piece);
     Object.assign(draft.room, room, { files: room.files - Math.min(1, cut.pieces.length) });
     return !cut.hasMore;
   }
 
-  /** Undefined for a gzip file that seems to be still on its way. */
-  async #cut({ view, known }: Sighting, room: Room, { nowMs, warn }: Draft): Promise<Cut | undefined> {
+  #hasSettled({ view, known }: Sighting, nowMs: number): boolean {
+    const atMs = this.#stillness.settlesAtMs(view, known !== undefined && known.size !== view.entry.size, nowMs);
+    if (atMs > nowMs) this.#rota.remind(view.location, atMs);
+    return atMs <= nowMs;
+  }
+
+  /** Undefined while a CSV file has too few rows to show its layout. */
+  async #layout({ view, known }: Sighting, csv: CsvSourceOptions, draft: Draft): Promise<Layout | undefined> {
+    const options = { ...csv, encoding: this.#settings.encoding };
+    if (known?.layout?.basis === basisOf(options)) return known.layout;
+    const hasSettled = (): boolean => known !== undefined || this.#hasSettled({ view, known }, draft.nowMs);
+    const found = await readLayout(view, options, this.#context.maxLineBytes, hasSettled);
+    if (found?.note) draft.warn(found.note);
+    if (!found && hasSettled()) this.#stillness.waitForChange(view);
+    return found && this.#files.shared(found.layout);
+  }
+
+  /** Undefined for a file that seems to be still on its way. */
+  async #cut(sighting: Sighting, room: Room, draft: Draft): Promise<Cut | undefined> {
+    const [{ view, known }, { nowMs, warn }, { csv, encoding, format }] = [sighting, draft, this.#settings];
     const { location } = view;
-    const hasSettled = (): boolean => {
-      const atMs = this.#stillness.settlesAtMs(view, known !== undefined && known.size !== view.entry.size, nowMs);
-      if (atMs > nowMs) this.#rota.remind(location, atMs);
-      return atMs <= nowMs;
-    };
+    const hasSettled = (): boolean => this.#hasSettled(sighting, nowMs);
+    let layout: Layout | undefined;
     const takesUnended = (line: string, number: number): boolean => {
-      const isWhole = FORMATS[this.#settings.format].isWhole(line);
+      const isPartial = layout && number >= layout.firstLine && isPartialRow(line, layout, csv?.padRows === true);
+      const isWhole = isPartial ? false : FORMATS[format].isWhole(line);
       if (isWhole) return true;
       if (!hasSettled()) return false;
       if (isWhole === undefined) return true;
@@ -232,14 +262,12 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
       warn(
         `${location}:${number} went on after it was taken for finished, so it arrives in two parts. Raise settleTime.`,
       );
-    const { encoding } = this.#settings;
+    const { maxLineBytes } = this.#context;
     try {
-      return await cutPieces(view, known, room, {
-        encoding,
-        maxLineBytes: this.#context.maxLineBytes,
-        takesUnended,
-        onLineCut,
-      });
+      layout = csv && (await this.#layout(sighting, csv, draft));
+      if (csv && !layout) return undefined;
+      const rules = { encoding, maxLineBytes, layout, hasSettled, takesUnended, onLineCut };
+      return await cutPieces(view, known, room, rules);
     } catch (error) {
       if (errorCode(error) !== 'CORRUPT_FILE' || hasSettled()) throw error;
       return undefined;

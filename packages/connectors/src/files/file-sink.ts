@@ -1,12 +1,15 @@
 import { absoluteLocation, openStore } from '@millrace/storage';
 import type { Sink } from '@millrace/streaming';
 import { checkChoice, checkOptionNames } from '../options.js';
+import { CSV_SINK_OPTIONS, type CsvSinkOptions, csvOptions } from './csv/options.js';
 import { FileWriter, sharedFolder } from './file-writer.js';
 import { FORMAT_NAMES, type FormatName } from './formats.js';
 
-export interface FileSinkOptions {
+export interface FileSinkOptions extends CsvSinkOptions {
   /** By default `text`. */
   readonly format?: FormatName | undefined;
+  /** By default `none`. */
+  readonly compression?: 'none' | 'gzip' | undefined;
   /** Adds to a folder that holds output which the checkpoint does not know of, in place of refusing to start. */
   readonly append?: boolean | undefined;
 }
@@ -21,15 +24,20 @@ const inUse = new Set<string>();
  * @example totals.writeTo(fileSink('out', { format: 'jsonl' }))
  */
 export function fileSink<T>(dir: string, options: FileSinkOptions = {}): Sink<T> {
-  checkOptionNames(options, 'fileSink', ['format', 'append']);
+  checkOptionNames(options, 'fileSink', ['format', 'compression', 'append', ...CSV_SINK_OPTIONS]);
   const location = absoluteLocation(dir);
-  const format = checkChoice(options.format, 'fileSink: format', FORMAT_NAMES);
+  const settings = {
+    format: checkChoice(options.format, 'fileSink: format', FORMAT_NAMES),
+    isGzip: checkChoice(options.compression, 'fileSink: compression', ['none', 'gzip']) === 'gzip',
+    csv: csvOptions(options, 'fileSink'),
+    append: options.append === true,
+  };
   return {
     kind: 'fileSink',
     async open(context) {
       const claim = `${context.queryId}/${context.epoch}/${location}`;
       if (inUse.has(claim)) throw sharedFolder(location);
-      const writer = new FileWriter<T>(await openStore(location), context, { format, append: options.append === true });
+      const writer = new FileWriter<T>(await openStore(location), context, settings);
       await writer.open();
       inUse.add(claim);
       return {

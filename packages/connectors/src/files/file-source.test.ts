@@ -1,11 +1,10 @@
 import * as fs from 'node:fs';
-import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
-import { afterEach, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
+import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { fileSource } from './file-source.js';
 import { FileView } from './file-view.js';
+import { rig } from './fixtures/rig.js';
 
 const warnings = vi.hoisted(() => []);
 vi.mock('@millrace/common', async (original) => ({
@@ -20,55 +19,6 @@ afterEach(() => {
   vi.useRealTimers();
   vi.restoreAllMocks();
 });
-
-/** Drives the source as the batch loop does, over real files. Each batch moves the clock on. */
-function rig(options = {}, glob = '') {
-  const root = fs.mkdtempSync(join(tmpdir(), 'millrace-source-'));
-  onTestFinished(() => fs.rmSync(root, { recursive: true, force: true }));
-  const path = (name) => join(root, 'in', name);
-  fs.mkdirSync(path(''));
-  const ledger = new Map();
-  let source = fileSource(path(glob), options);
-  let planner;
-  let offset;
-  const self = {
-    ledger,
-    path,
-    append(name, data) {
-      fs.mkdirSync(dirname(path(name)), { recursive: true });
-      fs.appendFileSync(path(name), data);
-    },
-    rename: (from, to) => fs.renameSync(path(from), path(to)),
-    restart(changed = {}) {
-      source = fileSource(path(glob), { ...options, ...changed });
-      planner = undefined;
-    },
-    async open() {
-      planner ??= await source.open({ ledger, parallelism: 2, maxLineBytes: 1 << 20 });
-      return planner;
-    },
-    async plan(maxRecords = Infinity, afterMs = 100) {
-      vi.advanceTimersByTime(afterMs);
-      const next = await (await self.open()).advance(offset, maxRecords);
-      if (next && offset) planner.release(offset);
-      offset = next?.offset ?? offset;
-      return next;
-    },
-    splits: async () => (await self.open()).splits(undefined, offset),
-    async chunks() {
-      const chunks = [];
-      for (const split of await self.splits()) for await (const chunk of source.read(split)) chunks.push(chunk);
-      // The engine does the same, when there is no dead-letter sink.
-      const [bad] = chunks.flatMap(({ badRecords = [] }) => badRecords);
-      if (bad) throw bad.error;
-      return chunks;
-    },
-    read: async () => (await self.chunks()).flatMap(({ records }) => records),
-    batch: async (...args) => ((await self.plan(...args)) ? self.read() : []),
-    wait: (ms) => self.batch(Infinity, ms),
-  };
-  return self;
-}
 
 const numbered = (count) => Array.from({ length: count }, (_, index) => `line ${index}`);
 
@@ -146,9 +96,9 @@ test('JSON Lines: whole records come at once, parts never, and bad ones are name
   expect(warnings).toEqual([expect.stringMatching(/a:6 has no line end/)]);
   input.append('a', Buffer.from('3}\noops\n"\xe9"\n4\n', 'latin1'));
   await expect(input.batch()).rejects.toThrow(`${input.path('a')}:7 is not valid JSON`);
-  input.restart({ onBadRecord: 'skip' });
+  input.letters = [];
   expect(await input.read()).toEqual([{ a: 3 }, 4]);
-  expect(warnings.at(-1)).toMatch(/a:8 is not valid UTF-8/);
+  expect(input.letters[1].error.message).toMatch(/a:8 is not valid UTF-8/);
 });
 
 test('a wrong encoding can be put right for the replay', async () => {
@@ -192,6 +142,64 @@ test.each([
     seen.push(...(await input.batch()), ...(await input.batch()));
     expect(seen).toEqual([`late ${round}`, `new ${round}`]);
   }
+});
+
+function compress(input, from, to, { keep = false } = {}) {
+  input.append(to, gzipSync(fs.readFileSync(input.path(from))));
+  // Kept in being, so that no new file takes its inode.
+  if (!keep) input.rename(from, `.${to}`);
+}
+
+test.each([
+  ['at once', ''],
+  ['at once', '*.log'],
+  ['from a copy', ''],
+  ['a turn later', ''],
+])('a log that is rotated and compressed %s, reading "%s", loses and repeats nothing', async (when, glob) => {
+  const input = rig({}, glob);
+  input.append('app.log', `${numbered(2000).join('\n')}\n`);
+  await input.batch();
+  for (let round = 1; round <= 4; round++) {
+    input.append('app.log', `late ${round}\n`);
+    const first = when === 'a turn later' ? 2 : 1;
+    for (let old = round - 1; old >= first; old--) input.rename(`app.log.${old}.gz`, `app.log.${old + 1}.gz`);
+    if (first === 2 && round > 1) compress(input, 'app.log.1', 'app.log.2.gz');
+    if (when === 'from a copy') compress(input, 'app.log', 'app.log.1.gz', { keep: true });
+    else input.rename('app.log', 'app.log.1');
+    if (when === 'at once') compress(input, 'app.log.1', 'app.log.1.gz');
+    fs.writeFileSync(input.path('app.log'), `new ${round}\n`);
+    if (round === 2) input.restart();
+    expect([...(await input.batch()), ...(await input.wait(6000))]).toEqual([`late ${round}`, `new ${round}`]);
+  }
+});
+
+test('a compressed copy is new only if its original stays, and serves a replay if not', async () => {
+  const input = rig();
+  for (const name of ['kept', 'moved']) input.append(name, `${name}\n`);
+  await input.batch();
+  for (const name of ['kept', 'moved']) compress(input, name, `${name}.gz`, { keep: true });
+  expect(await input.batch()).toEqual([]);
+  fs.rmSync(input.path('moved'));
+  expect(await input.read()).toEqual(['kept', 'moved']);
+  expect([await input.batch(), await input.wait(6000), await input.wait(6000)]).toEqual([[], ['kept'], []]);
+});
+
+test('a change in the middle of a large file that grows is reported, across a restart too', async () => {
+  const input = rig();
+  input.append('a', `\ufeff${numbered(300_000).join('\r\n')}\r`);
+  await input.plan();
+  input.append('a', '\nmore\n');
+  expect(await input.batch()).toEqual(['more']);
+  for (let batch = 0; batch < 3; batch++) await input.wait(60_000);
+  expect(warnings).toEqual([]);
+  const file = fs.openSync(input.path('a'), 'r+');
+  fs.writeSync(file, '#', 3_000_000);
+  fs.closeSync(file);
+  input.append('a', 'last\n');
+  expect(await input.batch()).toEqual(['last']);
+  input.restart();
+  for (let batch = 0; batch < 5; batch++) await input.wait(60_000);
+  expect(warnings).toEqual([expect.stringMatching(/a was changed within the 300002 lines/)]);
 });
 
 test('a shrunk or rewritten file is reported, and a reused name is a new file', async () => {

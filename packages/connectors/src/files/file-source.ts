@@ -3,11 +3,12 @@ import { checkInteger } from '@millrace/dataflow';
 import { absoluteLocation, checkEncoding, openStore } from '@millrace/storage';
 import type { Source } from '@millrace/streaming';
 import { checkChoice, checkOptionNames } from '../options.js';
+import { CSV_SOURCE_OPTIONS, type CsvSourceOptions, csvOptions } from './csv/options.js';
 import { type FileOffset, FilePlanner, passOverExisting } from './file-planner.js';
 import { FORMAT_NAMES, type FormatName } from './formats.js';
 import { type FileSplit, readFileSplit } from './read-pieces.js';
 
-export interface FileSourceOptions {
+export interface FileSourceOptions extends CsvSourceOptions {
   /** By default `text`. */
   readonly format?: FormatName | undefined;
   /** Passes over what the files hold at the query's very first start. By default that is read too. */
@@ -18,13 +19,19 @@ export interface FileSourceOptions {
   readonly encoding?: string | undefined;
   /** How long a file must stay unchanged before a last line with no end is taken. By default `5s`. */
   readonly settleTime?: Duration | undefined;
-  /** What a malformed line does: fail the batch (the default), or be left out with a warning. */
-  readonly onBadRecord?: 'fail' | 'skip' | undefined;
-  /** The same choice, for lines that a batch has planned and that are no longer there. */
+  /** What planned lines do if they are no longer there: fail the batch (the default), or be left out with a warning. */
   readonly onLostInput?: 'fail' | 'skip' | undefined;
 }
 
-const OPTIONS = ['format', 'newFilesOnly', 'maxFilesPerBatch', 'encoding', 'settleTime', 'onBadRecord', 'onLostInput'];
+const OPTIONS = [
+  'format',
+  'newFilesOnly',
+  'maxFilesPerBatch',
+  'encoding',
+  'settleTime',
+  'onLostInput',
+  ...CSV_SOURCE_OPTIONS,
+];
 
 /**
  * The records of the files in a folder or a glob: those that are there, those that come later, and what is appended to
@@ -33,6 +40,10 @@ const OPTIONS = ['format', 'newFilesOnly', 'maxFilesPerBatch', 'encoding', 'sett
  * @example ssc.stream(fileSource<Click>('clicks', { format: 'jsonl' }))
  */
 export function fileSource(dir: string, options?: FileSourceOptions & { readonly format?: 'text' }): Source<string>;
+export function fileSource<T = Record<string, string>>(
+  dir: string,
+  options: FileSourceOptions & { readonly format: 'csv' },
+): Source<T>;
 export function fileSource<T = unknown>(dir: string, options?: FileSourceOptions): Source<T>;
 export function fileSource(dir: string, options: FileSourceOptions = {}): Source<unknown> {
   checkOptionNames(options, 'fileSource', OPTIONS);
@@ -42,7 +53,7 @@ export function fileSource(dir: string, options: FileSourceOptions = {}): Source
     maxFilesPerBatch: checkInteger(options.maxFilesPerBatch ?? 10_000, 'fileSource: maxFilesPerBatch', 1),
     encoding: options.encoding === undefined ? undefined : checkEncoding(options.encoding),
     settleMs: parseDuration(options.settleTime ?? '5s', 'fileSource: settleTime'),
-    onBadRecord: checkChoice(options.onBadRecord, 'fileSource: onBadRecord', ['fail', 'skip']),
+    csv: csvOptions(options, 'fileSource'),
     onLostInput: checkChoice(options.onLostInput, 'fileSource: onLostInput', ['fail', 'skip']),
   };
   const source: Source<unknown, FileOffset, FileSplit> = {

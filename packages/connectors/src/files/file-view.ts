@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import { asBuffer, type Entry, openStore, type Store } from '@millrace/storage';
+import { asBuffer, type ByteRange, type Entry, openStore, type Store } from '@millrace/storage';
 
 /** One read serves everything that is asked of a small file. */
 const HEAD_BYTES = 16 * 1024;
@@ -40,8 +40,20 @@ export class FileView {
 
   /** A checksum of the start and the end of the first `length` bytes. */
   async mark(length: number): Promise<number> {
-    const head = await this.read(0, Math.min(length, MARK_BYTES));
-    return checksum(await this.read(Math.max(0, length - MARK_BYTES), length), checksum(head));
+    const parts: Buffer[] = [];
+    for (const { start, end } of FileView.markedRanges(length)) parts.push(await this.read(start, end));
+    return FileView.markOf(parts);
+  }
+
+  static markedRanges(length: number): ByteRange[] {
+    return [
+      { start: 0, end: Math.min(length, MARK_BYTES) },
+      { start: Math.max(0, length - MARK_BYTES), end: length },
+    ];
+  }
+
+  static markOf(parts: readonly Buffer[]): number {
+    return parts.reduce((sum, part) => checksum(part, sum), 0);
   }
 
   /** Whether the mark of that many bytes leaves none of them out. */

@@ -3,6 +3,8 @@ import { channel } from 'node:diagnostics_channel';
 import { createLogger, errorCode, MillraceError } from '@millrace/common';
 import { padded, type Store } from '@millrace/storage';
 import type { ConnectorContext, SinkBatch, SinkWriter } from '@millrace/streaming';
+import type { CsvSinkOptions } from './csv/options.js';
+import { findColumns } from './csv/print-rows.js';
 import { FORMATS, type FormatName } from './formats.js';
 import { BOOKKEEPING, type Manifest, Manifests } from './manifests.js';
 import { stageFile } from './stage-file.js';
@@ -14,6 +16,8 @@ const OUTPUT_NAME = /^part-\d{13}-\d{12}-/;
 
 export interface WriterSettings {
   readonly format: FormatName;
+  readonly isGzip: boolean;
+  readonly csv: CsvSinkOptions | undefined;
   readonly append: boolean;
 }
 
@@ -43,6 +47,7 @@ export class FileWriter<T> implements SinkWriter<T> {
   #decidedBatchId: number | undefined;
   #sweeping: Promise<void> = Promise.resolve();
   #hasGarbage = true;
+  #columns: string[] | undefined;
 
   constructor(output: Store, context: ConnectorContext, settings: WriterSettings) {
     this.#output = output;
@@ -61,6 +66,7 @@ export class FileWriter<T> implements SinkWriter<T> {
     if (replaysFirstBatch && batchIds.includes(firstBatchId)) this.#decidedBatchId = firstBatchId;
     await this.#setAside(batchIds.filter((id) => id >= firstBatchId && id !== this.#decidedBatchId));
     await this.#manifests.sweepAbandoned();
+    if (this.#settings.csv) this.#columns = await this.#manifests.columns();
     // This makes the folder, and shows at the start if it cannot be written.
     await this.#manifests.store.write(
       '_README',
@@ -106,14 +112,31 @@ export class FileWriter<T> implements SinkWriter<T> {
     return winner;
   }
 
+  /**
+   * Every file must have the same columns, and no task sees all records. So unless they are given, the first batch
+   * that has records is computed once more to find them. Undefined until then.
+   */
+  async #findColumns(batch: SinkBatch<T>): Promise<string[] | undefined> {
+    if (this.#columns) return this.#columns;
+    const found = (await batch.run(findColumns)).filter((names) => names !== undefined);
+    if (found.length === 0) return undefined;
+    const columns = [...new Set(found.flat())];
+    this.#columns = this.#context.hasCheckpoint ? await this.#manifests.fixColumns(columns) : columns;
+    return this.#columns;
+  }
+
   async #stage(batch: SinkBatch<T>): Promise<Manifest['files']> {
-    const { format } = this.#settings;
+    const { format, isGzip, csv } = this.#settings;
+    const found = csv && !csv.columns ? await this.#findColumns(batch) : [];
+    if (!found) return [];
     const { store } = this.#manifests;
-    const order = { location: store.location, prefix: `${this.#manifests.prefix(batch.id)}-${this.#runTag}`, format };
+    const prefix = `${this.#manifests.prefix(batch.id)}-${this.#runTag}`;
+    const order = { location: store.location, prefix, format, isGzip, csv: { ...csv, found } };
+    const extension = FORMATS[format].extension + (isGzip ? '.gz' : '');
     const names = await batch.run((chunks, task) => stageFile(order, chunks, task));
     const stem = `part-${String(batch.time).padStart(13, '0')}-${padded(batch.id)}`;
     const files = names.flatMap((staged, partition) => {
-      const published = `${stem}-${String(partition).padStart(5, '0')}-${this.#runTag}.${FORMATS[format].extension}`;
+      const published = `${stem}-${String(partition).padStart(5, '0')}-${this.#runTag}.${extension}`;
       return staged === undefined ? [] : [{ staged, published }];
     });
     // Once a manifest names a file, its absence means that it was published. So it must be seen first.

@@ -1,18 +1,19 @@
 // What differs between file formats. Finding, following and publishing files is the same for all of them.
 import { jsonLine } from '@millrace/common';
 import { textLine } from '@millrace/storage';
+import { type CsvPrinting, csvPrinter } from './csv/print-rows.js';
 
 /** What `parse` gives for a line that holds no record. */
 export const NO_RECORD = Symbol('no record');
 
 export interface Format {
   readonly extension: string;
-  /** Throws if the line is malformed. Without it, each line is a record as it stands. */
+  /** Throws if the line is malformed. Without it, each line is a record as it stands, or the file has a layout. */
   readonly parse?: (line: string) => unknown;
   /** Whether a last line with no end is whole, or undefined if only time can tell. */
   readonly isWhole: (line: string) => boolean | undefined;
-  /** One record, without its line end. */
-  readonly print: (record: unknown) => string;
+  /** What prints a file's first line, if it has one, and each record, without their line ends. */
+  readonly printer: (csv: CsvPrinting) => { readonly header?: string | undefined; print(record: unknown): string };
 }
 
 function parseJsonLine(line: string): unknown {
@@ -30,11 +31,12 @@ function isWholeJson(line: string): boolean | undefined {
   }
 }
 
-export type FormatName = 'text' | 'jsonl';
+export type FormatName = 'text' | 'jsonl' | 'csv';
 
 export const FORMATS: Readonly<Record<FormatName, Format>> = {
-  text: { extension: 'txt', isWhole: () => undefined, print: textLine },
-  jsonl: { extension: 'jsonl', parse: parseJsonLine, isWhole: isWholeJson, print: jsonLine },
+  text: { extension: 'txt', isWhole: () => undefined, printer: () => ({ print: textLine }) },
+  jsonl: { extension: 'jsonl', parse: parseJsonLine, isWhole: isWholeJson, printer: () => ({ print: jsonLine }) },
+  csv: { extension: 'csv', isWhole: () => undefined, printer: csvPrinter },
 };
 
 export const FORMAT_NAMES = Object.keys(FORMATS) as FormatName[];

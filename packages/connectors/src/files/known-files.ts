@@ -1,8 +1,11 @@
+import { createHash } from 'node:crypto';
 import { dirname, sep } from 'node:path';
 import type { Ledger } from '@millrace/streaming';
+import type { Layout } from './csv/layout.js';
 import type { Position } from './cut-pieces.js';
 
 const PREFIX = 'file/';
+const LAYOUT = 'layout/';
 /** A deleted file is remembered for a while, in case it comes back or turns up under another name. */
 const REMEMBER_DELETED_MS = 600_000;
 const MAX_DELETED = 1000;
@@ -20,7 +23,15 @@ export interface KnownFile extends Position {
   readonly size: number;
   readonly modifiedMs: number;
   readonly goneSinceMs?: number | undefined;
+  /** Set if it has changed since all that was read of it was last checked. */
+  readonly needsAudit?: true | undefined;
 }
+
+/** The files of a folder mostly have one layout, so it is stored once, under a key of its own. */
+type StoredFile = Omit<KnownFile, 'layout'> & { readonly layout?: string | undefined };
+
+const layoutKey = (layout: Layout): string =>
+  LAYOUT + createHash('sha256').update(JSON.stringify(layout)).digest('base64url').slice(0, 22);
 
 /** The ledger's files, by name and by identity. */
 export class KnownFiles {
@@ -36,12 +47,21 @@ export class KnownFiles {
   constructor(ledger: Ledger<unknown>, pattern: string) {
     this.#ledger = ledger;
     this.#base = `${pattern}${sep}`.replace(/[^/\\]*[*?[{(].*$/s, '');
+    const unused = new Set([...ledger.entries()].map(([key]) => key).filter((key) => key.startsWith(LAYOUT)));
     for (const [key, value] of ledger.entries()) {
       if (!key.startsWith(PREFIX)) continue;
-      const file = value as KnownFile;
-      this.#index({ ...file, location: file.location.replace(/^\.\//, () => this.#base) });
+      const file = value as StoredFile;
+      const layout = file.layout === undefined ? undefined : (ledger.get(file.layout) as Layout);
+      unused.delete(file.layout ?? '');
+      this.#index({ ...file, layout, location: file.location.replace(/^\.\//, () => this.#base) });
       this.#nextKey = Math.max(this.#nextKey, file.key + 1);
     }
+    for (const key of unused) ledger.delete(key);
+  }
+
+  /** An equal layout that is already in use, or else this one. */
+  shared(layout: Layout): Layout {
+    return (this.#ledger.get(layoutKey(layout)) as Layout | undefined) ?? layout;
   }
 
   newKey(): number {
@@ -57,6 +77,14 @@ export class KnownFiles {
     return fileId === undefined ? undefined : this.#byId.get(fileId);
   }
 
+  withKey(key: number): KnownFile | undefined {
+    return this.#byKey.get(key);
+  }
+
+  gone(): Iterable<KnownFile> {
+    return this.#gone.values();
+  }
+
   *present(): Iterable<KnownFile> {
     for (const file of this.#byKey.values()) if (file.goneSinceMs === undefined) yield file;
   }
@@ -66,7 +94,9 @@ export class KnownFiles {
     this.#index(file);
     const { location } = file;
     const stored = location.startsWith(this.#base) ? `./${location.slice(this.#base.length)}` : location;
-    this.#ledger.set(PREFIX + file.key, { ...file, location: stored });
+    const layout = file.layout && layoutKey(file.layout);
+    if (layout && !this.#ledger.has(layout)) this.#ledger.set(layout, file.layout);
+    this.#ledger.set(PREFIX + file.key, { ...file, location: stored, layout } satisfies StoredFile);
     return file;
   }
 

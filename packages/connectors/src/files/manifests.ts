@@ -41,14 +41,21 @@ export class Manifests {
 
   /** False if the batch has one already. */
   create(batchId: number, manifest: Manifest): Promise<boolean> {
-    const sealed = [fileHeader('SINK'), ...frame(Buffer.from(JSON.stringify(manifest))), ...frame(new Uint8Array())];
-    return this.store.create(this.#path(batchId), Buffer.concat(sealed));
+    return this.#create(this.#path(batchId), manifest);
   }
 
-  async read(batchId: number): Promise<Manifest> {
-    const path = this.#path(batchId);
-    for await (const data of readSealed(this.store, path, 'SINK')) return JSON.parse(Buffer.from(data).toString());
-    throw damaged(this.store.locate(path), 'it holds nothing');
+  read(batchId: number): Promise<Manifest> {
+    return this.#read(this.#path(batchId));
+  }
+
+  /** The columns of the query's CSV files, if they have been fixed. */
+  async columns(): Promise<string[] | undefined> {
+    return (await this.store.stat(this.#columnsPath)) && this.#read(this.#columnsPath);
+  }
+
+  /** Gives the columns that were fixed first. */
+  async fixColumns(columns: string[]): Promise<string[]> {
+    return (await this.#create(this.#columnsPath, columns)) ? columns : this.#read(this.#columnsPath);
   }
 
   remove(batchId: number): Promise<void> {
@@ -76,6 +83,20 @@ export class Manifests {
       const isAbandoned = name.startsWith(`_${NO_CHECKPOINT}`) && modifiedMs < Date.now() - ABANDONED_RUN_MS;
       if (isAbandoned) await this.store.remove(name);
     }
+  }
+
+  #create(path: string, value: unknown): Promise<boolean> {
+    const sealed = [fileHeader('SINK'), ...frame(Buffer.from(JSON.stringify(value))), ...frame(new Uint8Array())];
+    return this.store.create(path, Buffer.concat(sealed));
+  }
+
+  async #read<T>(path: string): Promise<T> {
+    for await (const data of readSealed(this.store, path, 'SINK')) return JSON.parse(Buffer.from(data).toString());
+    throw damaged(this.store.locate(path), 'it holds nothing');
+  }
+
+  get #columnsPath(): string {
+    return `_${this.#owner}.columns`;
   }
 
   #path(batchId: number): string {

@@ -6,26 +6,25 @@ import {
   asBuffer,
   type ByteRange,
   converterFrom,
-  countLines,
   endOfLine,
   findInvalidLine,
   invalidText,
-  lineBlocks,
-  lineTooLong,
   openStore,
-  openUtf8,
   type Store,
   pieces as smallBlocks,
   splitValid,
   startOfNextLine,
-  TOO_LONG,
 } from '@millrace/storage';
+import type { Layout } from './csv/layout.js';
+import type { CsvSourceOptions } from './csv/options.js';
+import { readRows } from './csv/read-rows.js';
 import { checksum } from './file-view.js';
 import { FORMATS, type FormatName, NO_RECORD } from './formats.js';
+import { gzipBlocks, type Limits, unpackedRanges, wholeLines } from './text-blocks.js';
 
 const log = createLogger('fileSource');
 
-/** Whole lines of one file. */
+/** Whole records of one file. */
 export interface Piece extends ByteRange {
   readonly location: string;
   readonly fileId: string | undefined;
@@ -33,41 +32,17 @@ export interface Piece extends ByteRange {
   readonly line: number;
   readonly checksum: number;
   readonly coding: string | undefined;
+  readonly layout?: Layout | undefined;
 }
 
-export interface ReadSettings {
+export interface ReadSettings extends Limits {
   readonly format: FormatName;
-  readonly encoding: string | undefined;
-  readonly maxLineBytes: number;
-  readonly onBadRecord: 'fail' | 'skip';
+  readonly csv: CsvSourceOptions | undefined;
   readonly onLostInput: 'fail' | 'skip';
 }
 
 export interface FileSplit extends ReadSettings {
   readonly pieces: readonly Piece[];
-}
-
-type Place = Pick<Piece, 'location' | 'line' | 'start' | 'end'>;
-type Limits = Pick<ReadSettings, 'encoding' | 'maxLineBytes'>;
-
-async function* wholeLines(utf8: AsyncIterable<Buffer>, place: Place, maxLineBytes: number): AsyncGenerator<Buffer> {
-  let { line } = place;
-  let last: Buffer | undefined;
-  for await (const block of lineBlocks(utf8, maxLineBytes)) {
-    if (last) line += countLines(last);
-    if (block === TOO_LONG) throw lineTooLong(`${place.location}:${line}`, maxLineBytes);
-    yield block;
-    last = block;
-  }
-}
-
-/** The text in a range of gzip members, as blocks of whole lines of UTF-8. */
-export async function* gzipBlocks(file: Store, place: Place, limits: Limits): AsyncGenerator<Buffer> {
-  async function* stored(): AsyncGenerator<Buffer> {
-    for await (const bytes of file.stream('', place)) yield asBuffer(bytes);
-  }
-  const { chunks } = await openUtf8(stored(), place.location, limits.encoding);
-  yield* wholeLines(chunks, place, limits.maxLineBytes);
 }
 
 /** The piece's lines from this file, if it holds the very bytes that were planned. */
@@ -78,8 +53,9 @@ async function blocksFrom(file: Store, piece: Piece, limits: Limits): Promise<As
       for await (const bytes of file.stream('', piece)) sum = checksum(bytes, sum);
       return sum === piece.checksum ? gzipBlocks(file, piece, limits) : undefined;
     }
-    const bytes = asBuffer(await file.read('', piece));
-    if (bytes.length !== piece.end - piece.start || checksum(bytes) !== piece.checksum) return undefined;
+    const wasCompressed = file.location !== piece.location && /\.gz$/i.test(file.location);
+    const [bytes] = wasCompressed ? await unpackedRanges(file, [piece]) : [asBuffer(await file.read('', piece))];
+    if (bytes?.length !== piece.end - piece.start || checksum(bytes) !== piece.checksum) return undefined;
     const converter = converterFrom(piece.coding ?? limits.encoding ?? 'utf-8');
     const converted = async function* (): AsyncGenerator<Buffer> {
       yield converter.write(bytes);
@@ -87,12 +63,12 @@ async function blocksFrom(file: Store, piece: Piece, limits: Limits): Promise<As
     };
     return wholeLines(converted(), piece, limits.maxLineBytes);
   } catch (error) {
-    if (errorCode(error) === 'NOT_FOUND') return undefined;
+    if (errorCode(error) === 'NOT_FOUND' || errorCode(error) === 'CORRUPT_FILE') return undefined;
     throw error;
   }
 }
 
-/** A log may have been rotated since the plan, by a rename or by a copy. */
+/** A log may have been rotated since the plan, by a rename or by a copy, and then compressed. */
 async function findBlocks(piece: Piece, settings: ReadSettings): Promise<AsyncIterable<Buffer> | undefined> {
   const { location } = piece;
   const file = await openStore(location);
@@ -101,7 +77,7 @@ async function findBlocks(piece: Piece, settings: ReadSettings): Promise<AsyncIt
   const folder = await openStore(dirname(location));
   for (const { name, fileId, size } of await folder.list('')) {
     const isRelated = (fileId !== undefined && fileId === piece.fileId) || name.startsWith(parse(location).name);
-    if (!isRelated || size < piece.end || name === basename(location)) continue;
+    if (!isRelated || (size < piece.end && !/\.gz$/i.test(name)) || name === basename(location)) continue;
     const moved = await blocksFrom(folder.child(name), piece, settings);
     if (moved) return moved;
   }
@@ -114,13 +90,6 @@ async function findBlocks(piece: Piece, settings: ReadSettings): Promise<AsyncIt
   }
   log.warn(`${problem}. They are left out.`);
   return undefined;
-}
-
-/** What the engine is to hear of a bad line. */
-function reported(bad: BadRecord, { onBadRecord }: ReadSettings): BadRecord[] {
-  if (onBadRecord === 'fail') return [bad];
-  log.warn(`${errorMessage(bad.error)} The line is left out.`);
-  return [];
 }
 
 function parsed(lines: string[], location: string, firstLine: number, settings: ReadSettings): Chunk<unknown> {
@@ -136,10 +105,9 @@ function parsed(lines: string[], location: string, firstLine: number, settings: 
     } catch (cause) {
       const origin = `${location}:${firstLine + index}`;
       const message = `${origin} is not valid ${settings.format.toUpperCase()}: ${errorMessage(cause)}.`;
-      const hint =
-        "Each line must hold one whole record. To go on without such lines, use deadLetters(sink), or set { onBadRecord: 'skip' }.";
+      const hint = 'Each line must hold one whole record. To go on without such lines, use deadLetters(sink).';
       const error = new MillraceError('BAD_RECORD', message, { hint });
-      badRecords.push(...reported({ record: lines[index], error, origin }, settings));
+      badRecords.push({ record: lines[index], error, origin });
     }
     if (record === NO_RECORD) passedOver.push(index);
     else records.push(record);
@@ -150,10 +118,16 @@ function parsed(lines: string[], location: string, firstLine: number, settings: 
 
 export async function* readFileSplit(split: FileSplit): AsyncIterable<Chunk<unknown>> {
   for (const piece of split.pieces) {
-    const { location, coding } = piece;
+    const { location, coding, layout } = piece;
     const encoding = (coding === 'gzip' ? undefined : coding) ?? split.encoding ?? 'utf-8';
     let { line } = piece;
-    for await (const block of (await findBlocks(piece, split)) ?? []) {
+    const blocks = (await findBlocks(piece, split)) ?? [];
+    if (layout) {
+      const { maxLineBytes, csv: options = {} } = split;
+      yield* readRows(blocks, { location, line, encoding, maxLineBytes, layout, options });
+      continue;
+    }
+    for await (const block of blocks) {
       for (let rest of smallBlocks(block)) {
         while (rest.length > 0) {
           const invalid = findInvalidLine(rest);
@@ -163,8 +137,7 @@ export async function* readFileSplit(split: FileSplit): AsyncIterable<Chunk<unkn
           if (chunk.records.length > 0 || chunk.badRecords?.length) yield chunk;
           if (invalid < 0) break;
           const [origin, record] = [`${location}:${line++}`, rest.subarray(invalid, endOfLine(rest, invalid))];
-          const badRecords = reported({ record, error: invalidText(origin, record, encoding), origin }, split);
-          if (badRecords.length > 0) yield { records: [], badRecords };
+          yield { records: [], badRecords: [{ record, error: invalidText(origin, record, encoding), origin }] };
           rest = rest.subarray(startOfNextLine(rest, invalid));
         }
       }

@@ -1,6 +1,7 @@
 // Tells whether a name leads to a file that has been read before, through appends, renames, rotation and rewrites.
 import { dirname, parse } from 'node:path';
 import { openStore } from '@millrace/storage';
+import { asCompressed, liveName, possibleOriginals } from './compressed-logs.js';
 import { FileView } from './file-view.js';
 import type { KnownFile, KnownFiles } from './known-files.js';
 import type { NamesIn } from './listing.js';
@@ -19,6 +20,8 @@ export interface Scan {
   /** Asks for a look at another name. */
   lookAt(location: string): void;
   warn(message: string): void;
+  /** Whether a new file has been left alone for long enough. If not, it gets another look when it has. */
+  hasSettled(view: FileView): boolean;
 }
 
 /** A file to read on from where `known` says, or from its start. */
@@ -54,6 +57,7 @@ async function findRotated(known: KnownFile, how: 'renamed' | 'copied', scan: Sc
   const { name: stem, base } = parse(known.location);
   const names = await scan.namesIn(folder);
   const first = firstAtOrAfter(names, stem);
+  const strangers: FileView[] = [];
   for (const name of names.slice(first, first + MAX_NAMESAKES)) {
     // `app.log.1` and `app-2024.log` may be `app.log`, but `part10.txt` is not `part1.txt`.
     if (name === base || !name.startsWith(stem) || !/^[._-]/.test(name.slice(stem.length))) continue;
@@ -62,6 +66,12 @@ async function findRotated(known: KnownFile, how: 'renamed' | 'copied', scan: Sc
     if (view?.entry.kind !== 'file' || fileId === undefined) continue;
     const fits = how === 'renamed' ? fileId === known.fileId : name.startsWith(base) && !scan.files.withId(fileId);
     if (fits && (await continues(view, known))) return adopt(view, known, scan);
+    if (!scan.files.withId(fileId)) strangers.push(view);
+  }
+  // A file that is still there has only been rewritten, unless it was copied first.
+  for (const view of strangers.filter(({ location }) => how === 'renamed' || location.startsWith(known.location))) {
+    const compressed = await asCompressed(view, known);
+    if (compressed) return adopt(view, compressed, scan);
   }
   return undefined;
 }
@@ -118,7 +128,7 @@ async function replacement(view: FileView, known: KnownFile, scan: Scan): Promis
  * read in its place, so that it is not taken for a new file whichever of the two is looked at first.
  */
 async function insteadOfCopy(copy: FileView, scan: Scan): Promise<Sighting[] | undefined> {
-  const known = scan.files.at(copy.location.replace(/[._-]\d[\d._-]*$/, ''));
+  const known = scan.files.at(liveName(copy.location));
   if (!known || known.goneSinceMs !== undefined || known.location === copy.location) return undefined;
   const original = await FileView.at(known.location);
   if (!original || original.entry.fileId !== known.fileId) return undefined;
@@ -131,6 +141,24 @@ async function insteadOfCopy(copy: FileView, scan: Scan): Promise<Sighting[] | u
   scan.lookAt(copy.location);
   scan.lookAt(original.location);
   return isTruncated ? sameFile(original, known, scan) : [];
+}
+
+/** If a new file is a known one compressed, this gives what to read in its place. */
+async function insteadOfCompressed(view: FileView, scan: Scan): Promise<Sighting[] | undefined> {
+  let mayBeOnItsWay = false;
+  for (const known of [...possibleOriginals(view.location, scan.files)]) {
+    const compressed = await asCompressed(view, known);
+    if (!compressed) continue;
+    const original = known.goneSinceMs === undefined ? await FileView.at(known.location) : undefined;
+    // The original is removed only once its compressed copy is whole. If it stays, each is a file of its own.
+    if (original && original.entry.fileId === known.fileId && (await continues(original, known))) {
+      mayBeOnItsWay = true;
+    } else {
+      scan.lookAt(known.location);
+      return [adopt(view, compressed, scan)];
+    }
+  }
+  return mayBeOnItsWay && !scan.hasSettled(view) ? [] : undefined;
 }
 
 /** What there is to read because of a look at a name, oldest content first. `view` is undefined if no file is there. */
@@ -153,5 +181,6 @@ export async function recognise(location: string, view: FileView | undefined, sc
   const renamed = await findRenamed(view, scan);
   if (renamed) return [...older, renamed];
   const sighting = known && !rotated ? await replacement(view, known, scan) : { view, known: undefined };
-  return [...older, ...((sighting.known ? undefined : await insteadOfCopy(view, scan)) ?? [sighting])];
+  if (sighting.known) return [...older, sighting];
+  return [...older, ...((await insteadOfCopy(view, scan)) ?? (await insteadOfCompressed(view, scan)) ?? [sighting])];
 }

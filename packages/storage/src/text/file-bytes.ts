@@ -92,7 +92,7 @@ async function peek(source: AsyncGenerator<Buffer>) {
   return { head, all: all(), close };
 }
 
-async function* gunzip(compressed: AsyncIterable<Buffer>, name: string): AsyncGenerator<Buffer> {
+export async function* gunzip(compressed: AsyncIterable<Buffer>, name: string): AsyncGenerator<Buffer> {
   const [{ createGunzip }, { pipeline }] = await Promise.all([import('node:zlib'), import('node:stream')]);
   try {
     // A failure of either end reaches the loop through the stream, so the callback has nothing to do.
