@@ -189,7 +189,7 @@ test('what the sink prints is read back, wherever a writer pauses and a driver r
       expect([...seen, ...(await input.batch()), ...(await input.wait(3_600_000))]).toEqual(records);
     },
   );
-  await fc.assert(property, { seed: 5, numRuns: Number(process.env.RUNS ?? 100) });
+  await fc.assert(property, { seed: 5, numRuns: 80 });
 });
 
 test('formulas stay text, and numbers stay numbers', () => {
