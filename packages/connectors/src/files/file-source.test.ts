@@ -101,6 +101,12 @@ test('JSON Lines: whole records come at once, parts never, and bad ones are name
   expect(input.letters[1].error.message).toMatch(/a:8 is not valid UTF-8/);
 });
 
+test('indented JSON is named as the cause', async () => {
+  const input = rig({ format: 'jsonl' });
+  input.append('a', JSON.stringify([{ a: 1 }], null, 2));
+  await expect(input.batch()).rejects.toThrow('a:1 is not valid JSONL: it starts a JSON document that spans lines');
+});
+
 test('a wrong encoding can be put right for the replay', async () => {
   const input = rig();
   input.append('a', Buffer.from('caf\xe9\n', 'latin1'));

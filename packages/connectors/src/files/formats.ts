@@ -19,6 +19,8 @@ export interface Format {
 function parseJsonLine(line: string): unknown {
   // Files that were joined with cat have their byte-order marks in the middle, and trim removes those too.
   const text = line.trim();
+  if (text === '[' || text === '{')
+    throw new Error('it starts a JSON document that spans lines, which `jq -c` can convert');
   return text === '' ? NO_RECORD : JSON.parse(text);
 }
 

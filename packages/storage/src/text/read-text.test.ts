@@ -2,13 +2,19 @@ import { appendFileSync, readdirSync, readlinkSync, rmSync, truncateSync, writeF
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { scratch } from '../fixtures/scratch.js';
 import { cut, cuts, linesOf, texts } from '../fixtures/texts.js';
 import { converterFrom } from './encoding.js';
 import { findFiles } from './find-files.js';
 import { decodeText, readText, readTextSplit } from './read-text.js';
 import { planTextSplits } from './splits.js';
+
+const warnings = vi.hoisted(() => []);
+vi.mock('@millrace/common', async (original) => ({
+  ...(await original()),
+  createLogger: () => ({ warn: (message) => warnings.push(message) }),
+}));
 
 const save = (content) => join(scratch({ 'in.txt': content }), 'in.txt');
 const le = (text) => Buffer.from(text, 'utf16le');
@@ -80,6 +86,7 @@ describe('splits', () => {
     const splits = await plan(location);
     appendFileSync(location, 'ee\nfour\n');
     expect(await linesIn(splits)).toEqual(['one', 'two', 'thr']);
+    expect(warnings).toEqual([expect.stringMatching(/in.txt has grown/)]);
     const [chunk] = await chunksOf(splits.slice(1));
     truncateSync(location, 9);
     await expect(linesIn(splits)).rejects.toMatchObject({ code: 'FILE_CHANGED' });

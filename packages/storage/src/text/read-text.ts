@@ -1,3 +1,5 @@
+import { createLogger } from '@millrace/common';
+import { openStore } from '../store/open-store.js';
 import { converterFrom, detectEncoding, SAMPLE_BYTES } from './encoding.js';
 import { openUtf8, refuseOtherFormats, type SizedFile, storedBytes, type Utf8Stream } from './file-bytes.js';
 import { lineBlocks, TOO_LONG } from './line-blocks.js';
@@ -17,6 +19,8 @@ import {
 } from './lines.js';
 import type { TextSplit } from './splits.js';
 import { invalidText, lineTooLong } from './text-errors.js';
+
+const log = createLogger('textFile');
 
 export interface TextOptions {
   /** For files that have no byte-order mark. By default UTF-8, or UTF-16 where that is evident. */
@@ -104,8 +108,19 @@ export async function* readTextSplit(split: TextSplit): AsyncIterable<TextChunk>
       yield { records, origin: (index) => locate(first + index) };
     }
     bytesLeft -= block.length;
-    if (bytesLeft <= 0) return;
+    if (bytesLeft <= 0) break;
   }
+  if (split.end === split.size) await reportChange(split);
+}
+
+async function reportChange({ location, size, modifiedMs }: TextSplit): Promise<void> {
+  const now = modifiedMs === undefined ? undefined : await (await openStore(location)).stat('');
+  if (!now || (now.size === size && now.modifiedMs === modifiedMs)) return;
+  log.warn(
+    now.size > size
+      ? `${location} has grown since it was found, and only its first ${size} bytes are read. To follow it, use fileSource.`
+      : `${location} was modified after it was found, so a job may see both old and new lines.`,
+  );
 }
 
 async function openSplit(split: TextSplit, from: number): Promise<Utf8Stream> {

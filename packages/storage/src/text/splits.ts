@@ -14,6 +14,8 @@ export interface TextSplit {
   readonly end: number;
   /** The size of the file when it was planned. Nothing past it is read, so a retry sees the same lines. */
   readonly size: number;
+  /** The file's time when it was planned, if a change is to be reported. */
+  readonly modifiedMs?: number | undefined;
   readonly encoding?: string;
   readonly maxLineBytes: number;
 }
@@ -27,13 +29,13 @@ export interface SplitOptions {
 
 /** Cuts files into splits, in the order of their lines. An empty file has none. */
 export async function planTextSplits(
-  files: readonly { readonly location: string; readonly size: number }[],
+  files: readonly { readonly location: string; readonly size: number; readonly modifiedMs?: number }[],
   { minSplits, encoding, maxLineBytes = DEFAULT_MAX_LINE_BYTES }: SplitOptions,
 ): Promise<TextSplit[]> {
   const shared = { maxLineBytes, ...(encoding === undefined ? {} : { encoding: checkEncoding(encoding) }) };
   const totalBytes = files.reduce((sum, file) => sum + file.size, 0);
   const splits: TextSplit[] = [];
-  for (const { location, size } of files) {
+  for (const { location, size, modifiedMs } of files) {
     if (size === 0) continue;
     const share = Math.ceil((size * minSplits) / totalBytes);
     const wanted = Math.min(size, Math.max(share, Math.ceil(size / MAX_SPLIT_BYTES)));
@@ -41,7 +43,7 @@ export async function planTextSplits(
     const count = wanted > 1 && (await isPlainUtf8(location, size, encoding)) ? wanted : 1;
     const boundary = (index: number) => (index === count ? size : Math.floor((size * index) / count));
     for (let index = 0; index < count; index++) {
-      splits.push({ location, start: boundary(index), end: boundary(index + 1), size, ...shared });
+      splits.push({ location, start: boundary(index), end: boundary(index + 1), size, modifiedMs, ...shared });
     }
   }
   return splits;

@@ -25,7 +25,7 @@ function firstFault(line: Buffer): { before: string; byte: number } {
 
 export function lineTooLong(where: string, maxLineBytes: number): MillraceError {
   return new MillraceError('LINE_TOO_LONG', `${where} is longer than the limit of ${formatSize(maxLineBytes)}.`, {
-    hint: 'Check that the input is text with one record on each line, or raise the limit on the length of a line.',
+    hint: 'Check that the input is text with one record on each line, or raise input.maxLineLength.',
   });
 }
 
