@@ -60,7 +60,8 @@ public final class Main {
     } catch (Exception error) {
       Throwable cause = error;
       while (cause.getCause() != null) cause = cause.getCause();
-      outcome.put("error", cause.toString().lines().findFirst().orElseThrow());
+      String message = cause.toString().lines().findFirst().orElseThrow();
+      outcome.put("error", message.replace((String) scope.get("dir"), "<dir>"));
     }
     outcome.put("calls", List.copyOf(called));
     return outcome;
