@@ -1,10 +1,14 @@
 // The sink's rules, on a real server. Rows are read back through the plain client.
+
+import { readdirSync, readFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
+import { join } from 'node:path';
 import { inspect } from 'node:util';
 import { Context, StreamingContext } from 'millrace';
 import { postgresSink } from 'millrace/postgres';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { postgres } from '../../scripts/services/postgres.js';
+import { copyJob } from '../feed-harness.js';
 import { until } from '../harness.js';
 import { sqlAt, useService } from './harness.js';
 
@@ -128,7 +132,7 @@ describe('each batch once', () => {
 });
 
 describe('rows', () => {
-  test('an upsert equals writing one by one, with repeated keys, missing values and 200,000 of them', async () => {
+  test('an upsert equals writing one by one, with repeated keys, missing values and more of them than a statement has parameters', async () => {
     await sql("CREATE TABLE up (a int, b text, x int DEFAULT -1, y text, kept text DEFAULT 'k', PRIMARY KEY (a, b))");
     const write = await open({ table: 'up', key: ['a', 'b'] });
     const model = new Map();
@@ -234,3 +238,48 @@ test('a wrong table, column or password fails at the start, without the password
     expect(inspect(error)).not.toMatch(new RegExp(`hunter2|${new URL(server.address).password}`));
   }
 });
+
+test('a submitted job is exact when its server and driver are killed, and a frozen driver wakes', async () => {
+  await sql('CREATE TABLE counted (n int)');
+  const job = copyJob({ counted: ['rate', { rowsPerSecond: 2000 }] }, server.address);
+  const count = async () => {
+    const [{ rows, next }] = await sql('SELECT count(*)::int AS rows, coalesce(max(n) + 1, 0) AS next FROM counted');
+    expect(rows, 'a reader sees whole batches').toBe(next);
+    return rows;
+  };
+  async function progress(driver) {
+    for (let step = 0; step < 3; step++) {
+      const before = await count();
+      await until(
+        async () => (await count()) > before,
+        () => driver.stderr,
+      );
+    }
+  }
+  const first = job.submit('local[2]');
+  await progress(first);
+  await server.restart();
+  await progress(first);
+  first.signalGroup('SIGKILL');
+  const frozen = job.submit('local[1]');
+  await progress(frozen);
+  frozen.signalGroup('SIGSTOP');
+  const last = job.submit('local-cluster[1,2,1024]');
+  await progress(last);
+  frozen.signalGroup('SIGCONT');
+  expect(await frozen.exited).not.toBe(0);
+  await progress(last);
+  last.signal('SIGTERM');
+  expect(await last.exited).toBe(0);
+
+  const numbers = await numbersIn('counted');
+  expect(numbers).toEqual(numbers.map((_, n) => n));
+  const { password } = new URL(server.address);
+  const stored = readdirSync(job.dir, { recursive: true, withFileTypes: true }).filter((entry) => entry.isFile());
+  const texts = [
+    first.stderr,
+    frozen.stderr,
+    ...stored.map((file) => readFileSync(join(file.parentPath, file.name), 'latin1')),
+  ];
+  expect(texts.filter((text) => text.includes(password))).toEqual([]);
+}, 120_000);

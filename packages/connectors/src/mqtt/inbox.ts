@@ -40,7 +40,7 @@ export class Inbox {
       this.#waiting.push(packet);
       this.#draining ??= this.#drain();
     }
-    // The broker keeps to the limit by itself only for QoS 1 in MQTT 5. Otherwise TCP must hold it back.
+    // A broker is told the limit only for QoS 1 in MQTT 5, and not all keep to it. So TCP holds it back.
     if (!this.#closed && this.#waiting.length > this.#limit) this.#readOn = readOn;
     else readOn();
   }
@@ -72,6 +72,9 @@ export class Inbox {
   #acknowledge(packets: readonly IPublishPacket[]): void {
     const bytes = Buffer.alloc(packets.length * 4);
     for (const [at, { messageId = 0 }] of packets.entries()) bytes.writeUInt32BE((PUBACK << 16) | messageId, at * 4);
-    if (this.#client.connected && bytes.length > 0) this.#client.stream.write(bytes);
+    if (!this.#client.connected || bytes.length === 0) return;
+    this.#client.stream.write(bytes);
+    // Both sides have now heard from the other. The answer to a ping would wait behind the backlog, and time out.
+    this.#client.reschedulePing(true);
   }
 }
