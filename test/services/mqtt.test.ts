@@ -5,7 +5,7 @@ import { mqttSource } from 'millrace/mqtt';
 import { connectAsync } from 'mqtt';
 import { expect, onTestFinished, test } from 'vitest';
 import { mosquitto } from '../../scripts/services/mosquitto.js';
-import { startCluster } from '../cluster-harness.js';
+import { runningExecutors, startCluster } from '../cluster-harness.js';
 import { copyJob, killExecutorOf, receive } from '../feed-harness.js';
 import { tempDir, until } from '../harness.js';
 import { useService } from './harness.js';
@@ -24,32 +24,31 @@ test('nothing is lost when the executor and the driver are killed with messages 
   await publish('kill/ready', [0], { retain: true });
   const cluster = await startCluster({ workers: 1 });
   const job = copyJob({ messages: ['mqtt', broker.address, { topics: 'kill/#', clientId: 'kill', maxInFlight: 500 }] });
-  // At this rate there is always a backlog, so the receiver holds messages that are not yet stored.
-  const driver = job.submit(cluster.url, ['--executor-cores', '1', '--conf', 'streaming.receiver.maxRate=1000']);
-  async function progress(by) {
-    const before = job.output('messages').length;
-    await until(
-      () => job.output('messages').length >= before + by,
+  const submit = () => job.submit(cluster.url, ['--executor-cores', '1', '--conf', 'streaming.receiver.maxRate=1000']);
+  let driver = submit();
+  const reach = (count) =>
+    until(
+      () => new Set(job.output('messages')).size >= count,
       () => driver.stderr,
     );
-  }
-  await until(
-    () => job.output('messages').length > 0,
-    () => driver.stderr,
-  );
-  await publish('kill/n', range(0, 30_000));
-  await progress(500);
+  await reach(1);
+  // Nothing can become safe while the driver is frozen, although the receiver reads on.
+  driver.signal('SIGSTOP');
+  await publish('kill/n', range(0, 200));
+  for (const { pid } of runningExecutors(await cluster.status())) process.kill(pid, 'SIGKILL');
+  driver.signal('SIGKILL');
+
+  driver = submit();
+  await publish('kill/n', range(200, 7000));
+  await reach(500);
   await killExecutorOf('messages', driver, cluster);
-  await progress(1000);
+  await reach(3000);
   await broker.kill('SIGTERM');
   await broker.restart();
-  await progress(1500);
-  driver.signal('SIGKILL');
-  await publish('kill/n', range(30_000, 31_000));
-  job.submit('local[1]');
-  await until(() => job.output('messages').at(-1) === 'kill/n 30999');
+  await publish('kill/n', [7000]);
+  await until(() => job.output('messages').includes('kill/n 7000'));
 
-  expect([...new Set(job.output('messages'))]).toEqual(['kill/ready 0', ...range(0, 31_000).map((n) => `kill/n ${n}`)]);
+  expect([...new Set(job.output('messages'))]).toEqual(['kill/ready 0', ...range(0, 7001).map((n) => `kill/n ${n}`)]);
 }, 120_000);
 
 test.each(['5', '3.1.1'])('a graceful stop amid a backlog repeats nothing, in MQTT %s', async (protocol) => {
