@@ -11,6 +11,18 @@ const PROJECT = {
       ...{ types: ['node'], typeRoots: [join(ROOT, 'node_modules/@types')] },
     },
   }),
+  'connectors.ts': `
+    import { StreamingContext } from 'millrace';
+    import { mqttSource } from 'millrace/mqtt';
+    import { postgresSink } from 'millrace/postgres';
+    import { zeromqSource } from 'millrace/zeromq';
+
+    const ssc = new StreamingContext({ batchInterval: '1s' });
+    () => ssc.stream(mqttSource('mqtt://broker', { topics: 'a', clientId: 'b' })).map(({ payload }) => payload.length);
+    const url = 'postgres:///test?host=' + process.cwd();
+    ssc.stream(zeromqSource('ipc://feed')).map(([frame]) => ({ frame })).writeTo(postgresSink(url, { table: 't' }));
+    await ssc.start();
+  `,
   'words.ts': "export const wordsOf = (line: string): string[] => line.split(' ');",
   'job.ts': `
     import { Context } from 'millrace';
@@ -56,5 +68,8 @@ it.each(Object.keys(SOURCES))(
       dir,
     );
     expect(JSON.parse(output)).toEqual({ counts: { a: 1, b: 3, c: 2, d: 1 }, executors: 2, onDriver: false });
+    // No client is installed, and the types above needed none.
+    const { stderr } = await run('node_modules/.bin/millrace', ['submit', 'connectors.ts'], { cwd: dir });
+    expect(stderr).toMatch(/npm install (pg|zeromq)/);
   },
 );

@@ -229,6 +229,7 @@ test('a wrong table, column or password fails at the start, without the password
     [{ table: 'known', key: 'm' }, server.address, 'POSTGRES_NO_COLUMN'],
     [{ table: 'known', columns: ['m'] }, server.address, 'POSTGRES_NO_COLUMN'],
     [{ table: 'known', keys: 'n' }, server.address, 'BAD_ARGUMENT'],
+    [{ table: 'known', tls: {} }, `${server.address}?sslmode=disable`, 'POSTGRES_REFUSED'],
     [{ table: 'known' }, withPassword('hunter2'), 'POSTGRES_AUTHENTICATION'],
     [{ table: 'known' }, withPassword('x/hunter2'), 'BAD_ARGUMENT'],
     [{ table: 'known' }, withPassword('12/hunter2'), 'BAD_ARGUMENT'],

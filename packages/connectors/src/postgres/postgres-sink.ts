@@ -32,7 +32,7 @@ const opened = new Map<string, number>();
  * @example totals.writeTo(postgresSink(url, { table: 'totals', columns: ['word', 'total'], key: 'word' }))
  */
 export function postgresSink<T extends object>(url: string, options: PostgresSinkOptions): Sink<T> {
-  const label = endpointLabel(parseEndpoint(url, 'postgresSink', ['postgres', 'postgresql']));
+  const endpoint = parseEndpoint(url, 'postgresSink', ['postgres', 'postgresql']);
   checkOptionNames(options, 'postgresSink', ['table', 'schema', 'key', 'columns', 'tls', 'retryFor', 'timeout']);
   const { table, schema, columns, tls } = options;
   const key = typeof options.key === 'string' ? [options.key] : options.key;
@@ -45,7 +45,10 @@ export function postgresSink<T extends object>(url: string, options: PostgresSin
     throw new MillraceError('BAD_ARGUMENT', `postgresSink: the key '${unlisted}' is not among the columns.`);
   const retryForMs = parseDuration(options.retryFor ?? '1m', 'postgresSink: retryFor');
   const timeoutMs = parseDuration(options.timeout ?? '5m', 'postgresSink: timeout');
-  const connection: Connection = { url, label, tls, retryForMs, timeoutMs };
+  // The client would let the URL's settings replace `tls` whole.
+  for (const name of tls ? [...endpoint.searchParams.keys()] : [])
+    if (name.startsWith('ssl')) endpoint.searchParams.delete(name);
+  const connection: Connection = { url: endpoint.href, label: endpointLabel(endpoint), tls, retryForMs, timeoutMs };
 
   return {
     kind: 'postgresSink',
