@@ -28,6 +28,11 @@ export interface ConnectorContext {
   readonly maxLineBytes: number;
   /** Rejects if a later run has taken over. What was durable before a call that passes, every later run will see. */
   checkEpoch(): Promise<void>;
+  /**
+   * A durable map that all the query's connectors share, so its keys should name the outside resource that they are
+   * about. It outlives changes to the program. Call `flush` to store changes.
+   */
+  queryLedger<V>(): Promise<Ledger<V>>;
 }
 
 /**
@@ -71,6 +76,8 @@ export interface SourcePlanner<Offset, Split> {
   advance(start: Offset | undefined, maxRecords: number): Promise<Advance<Offset> | undefined>;
   /** One split for each task. They must cover the same records whenever they are asked for, after a restart too. */
   splits(start: Offset | undefined, end: Offset): Promise<readonly Split[]>;
+  /** A batch that ends at `end` has committed. It is for showing progress: a crash can skip the call. */
+  committed?(end: Offset): void;
   /** No input up to `end` will be asked for again. */
   release?(end: Offset): void | Promise<void>;
   close?(): void | Promise<void>;

@@ -75,6 +75,7 @@ export class Checkpoint {
   readonly #epoch: Epoch | undefined;
   readonly #journal: Journal | undefined;
   readonly #ledgers: Record<Role, LogLedger<unknown>[]> = { source: [], state: [] };
+  #queryLedger: Promise<LogLedger<unknown>> | undefined;
 
   private constructor(
     options: CheckpointOptions,
@@ -137,6 +138,12 @@ export class Checkpoint {
     const ledger = new LogLedger<V>(ledgerPrefix(role, name), this.#journal && ((changes) => this.#write(changes)));
     this.#ledgers[role].push(ledger);
     return ledger.load(this.#journal?.entries ?? new Map());
+  }
+
+  /** No source can have this name, so no change to the program drops it. */
+  queryLedger<V>(): Promise<LogLedger<V>> {
+    this.#queryLedger ??= this.ledger('source', '_query');
+    return this.#queryLedger as Promise<LogLedger<V>>;
   }
 
   logPlan(batch: BatchRecord): Promise<void> {

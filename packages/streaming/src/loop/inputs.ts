@@ -80,6 +80,13 @@ export class Inputs {
     }
   }
 
+  async committed(batch: BatchRecord): Promise<void> {
+    for (const [name, { input }] of this.#opened) {
+      const end = reached(batch.inputs[name]);
+      if (end && input.committed) input.committed(await decoded(end));
+    }
+  }
+
   async release(batch: BatchRecord): Promise<void> {
     for (const [name, { input }] of this.#opened) {
       const end = reached(batch.inputs[name]);

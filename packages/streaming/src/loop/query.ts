@@ -88,6 +88,7 @@ export class Query {
         hasCheckpoint: checkpoint.store !== undefined,
         maxLineBytes: driver.config.get('input.maxLineLength'),
         checkEpoch: () => checkpoint.checkEpoch(),
+        queryLedger: () => checkpoint.queryLedger(),
       }),
       stateFolder: (name) => {
         const folder = new StateFolder(required(checkpoint.store, 'a checkpoint'), name, checkpoint.epoch);
@@ -271,6 +272,7 @@ export class Query {
     this.#remembered.push({ batch, freeCaches: this.#scope.endBatch() });
     for (const { freeCaches } of forgotten) freeCaches();
     const newest = forgotten.at(-1);
+    await this.#inputs.committed(batch);
     if (newest) await this.#inputs.release(newest.batch);
   }
 
