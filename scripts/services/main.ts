@@ -8,11 +8,13 @@ import { homedir, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
+import { kafka } from './kafka.js';
 import { mosquitto } from './mosquitto.js';
 import { postgres } from './postgres.js';
 import type { Service } from './service.js';
 
 const SERVICES: Record<string, Service> = {
+  kafka,
   mosquitto,
   postgres,
 };

@@ -23,4 +23,6 @@ export function provideEngine(): void {
   provideModuleLoader('millrace/zeromq', () => import('./entries/zeromq.js'));
   provideModuleLoader('millrace:zeromq', () => import('@millrace/connectors/zeromq/kernels'));
   provideModuleLoader('millrace/testing', () => import('./testing/index.js'));
+  provideModuleLoader('millrace/kafka', () => import('./entries/kafka.js'));
+  provideModuleLoader('millrace:kafka', () => import('@millrace/connectors/kafka/kernels'));
 }
