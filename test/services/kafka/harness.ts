@@ -81,7 +81,8 @@ export const numbersIn = (records) => records.map(({ value }) => Number(value)).
 export function useStreams() {
   let context: Context;
   beforeAll(() => {
-    context = new Context({ master: 'local[2]', conf: { 'log.level': 'error', 'task.maxFailures': 2 } });
+    const conf = { 'log.level': 'error', 'task.maxFailures': 2, 'streaming.backpressure.enabled': false };
+    context = new Context({ master: 'local[2]', conf });
   });
   afterAll(() => context.stop());
   return async (declare, checkpoint) => {

@@ -101,14 +101,11 @@ export function sourceCases({ broker, java, stream }) {
 
   it('reads a compacted topic, gaps and all', async () => {
     const config = { 'cleanup.policy': 'compact', 'segment.ms': '1', 'min.cleanable.dirty.ratio': '0.01' };
-    await topicOf(
-      'compact',
-      range(2000).map((n) => ({ key: `k${n % 97 ? n % 5 : n}`, value: `${n}` })),
-      { config },
-    );
+    const records = range(2000).map((n) => ({ key: `k${n % 97 ? n % 5 : n}`, value: `${n}` }));
+    await topicOf('compact', records, { config });
     await java('write', 'compact', { transaction: 'a', outcome: 'abort', records: [{ key: 'k1', value: 'no' }] });
     await java('write', 'compact', { records: [{ key: 'last', value: 'one' }] });
-    await until(async () => (await java('read', 'compact')).length === 21 + 5 + 1);
+    await until(async () => (await java('read', 'compact')).length === new Set(records.map(({ key }) => key)).size + 1);
     const read = await readAll({ topics: 'compact', maxRecordsPerBatch: 150 });
     expect(read).toEqual((await java('read', 'compact')).map(plain));
   });

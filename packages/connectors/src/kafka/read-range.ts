@@ -94,16 +94,18 @@ export async function* readRange(
 ): AsyncGenerator<Chunk<KafkaRecord<unknown, unknown>>> {
   const fetcher = new RangeFetcher(settings, range);
   const decoder = new RecordDecoder(range, settings);
-  for (let ahead: Promise<Sifted> | undefined = fetcher.step(range.from, signal); ahead; ) {
+  let from = range.from;
+  for (let ahead: Promise<Sifted> | undefined = fetcher.step(from, signal); ahead; ) {
     const { batches, next }: Sifted = await ahead;
     ahead = next < range.to ? fetcher.step(next, signal) : undefined;
     if (ahead) await nextTurn();
     for (const batch of batches) {
       const codec = batch.readInt16BE(AT.attributes) & ATTRIBUTE.codec;
       decompressors[codec] ??= await loadDecompressor(codec);
-      decoder.add(batch, decompressors[codec]);
+      decoder.add(batch, from, decompressors[codec]);
       if (decoder.pendingBytes >= CHUNK_BYTES) yield decoder.take();
     }
+    from = next;
   }
   if (decoder.pendingBytes > 0) yield decoder.take();
 }

@@ -66,9 +66,9 @@ function readHeaders(cursor: Cursor, end: number): KafkaHeader[] {
   return headers;
 }
 
-/** Turns one partition's record batches into chunks. It keeps the offsets from `from` up to `to`. */
+/** Turns one partition's record batches into chunks. It stops before the offset `to`. */
 export class RecordDecoder {
-  readonly #range: TopicPartition & { readonly from: number; readonly to: number };
+  readonly #range: TopicPartition & { readonly to: number };
   readonly #parseKey: Parse;
   readonly #parseValue: Parse;
   readonly #includeHeaders: boolean;
@@ -77,15 +77,16 @@ export class RecordDecoder {
   /** The size of what the next chunk has been decoded from. */
   pendingBytes = 0;
 
-  constructor(range: TopicPartition & { readonly from: number; readonly to: number }, decoding: Decoding) {
+  constructor(range: TopicPartition & { readonly to: number }, decoding: Decoding) {
     this.#range = range;
     this.#parseKey = parserOf(decoding.keyFormat);
     this.#parseValue = parserOf(decoding.format);
     this.#includeHeaders = decoding.includeHeaders;
   }
 
-  add(batch: Buffer, decompress: Transform): void {
-    const { topic, partition, from, to } = this.#range;
+  /** A fetch starts with the whole batch that holds `from`, and so with records that are not wanted. */
+  add(batch: Buffer, from: number, decompress: Transform): void {
+    const { topic, partition, to } = this.#range;
     const base = readInt64(batch, 0);
     const appendTime = (batch.readInt16BE(AT.attributes) & ATTRIBUTE.logAppendTime) !== 0;
     const baseTime = readInt64(batch, appendTime ? AT.maxTimestamp : AT.baseTimestamp);
