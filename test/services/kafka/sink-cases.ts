@@ -77,9 +77,11 @@ export function sinkCases({ broker, java, stream }) {
   it.each([
     ['commit', END_TXN, 2, String, 1],
     ['write from the driver', PRODUCE, 1, String, 2],
-    ['write from a task', PRODUCE, 9, bulky, 2],
+    // A broker recognises the last five record batches, so an early retry of the task needs no new transaction.
+    ['first write from a task', PRODUCE, 1, bulky, 1],
+    ['late write from a task', PRODUCE, 9, bulky, 2],
   ])('writes once when the answer to a %s is lost', async (_, lostKey, nth, value, transactions) => {
-    const topic = `lost-${lostKey}-${nth}`;
+    const topic = `lost-${lostKey}-${nth}-${transactions}`;
     await java('create', topic);
     let seen = 0;
     const brokers = await startProxy(broker.address, (key) => (key === lostKey && ++seen === nth ? 'drop' : 'pass'));

@@ -83,6 +83,9 @@ export function kafkaSource(
 export function kafkaSource<K = string>(
   options: KafkaSourceOptions<never, K> & { readonly format: 'bytes' },
 ): Source<KafkaRecord<Buffer, K>>;
+export function kafkaSource<V = unknown>(
+  options: KafkaSourceOptions & { readonly format: 'json'; readonly keyFormat: 'bytes' },
+): Source<KafkaRecord<V, Buffer>>;
 export function kafkaSource<V = unknown, K = string>(
   options: KafkaSourceOptions<V, K> & { readonly format: 'json' },
 ): Source<KafkaRecord<V, K>>;
