@@ -8,15 +8,21 @@ import { homedir, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
+import { azurite } from './azurite.js';
+import { hdfs } from './hdfs.js';
 import { kafka } from './kafka.js';
 import { mosquitto } from './mosquitto.js';
 import { postgres } from './postgres.js';
+import { s3 } from './s3.js';
 import type { Service } from './service.js';
 
 const SERVICES: Record<string, Service> = {
+  azurite,
+  hdfs,
   kafka,
   mosquitto,
   postgres,
+  s3,
 };
 
 const SOCKETS = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'millrace', 'services');

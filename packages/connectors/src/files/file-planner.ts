@@ -1,6 +1,6 @@
 // The driver's part of the file source.
 import { createLogger, errorCode, MIB, required } from '@millrace/common';
-import type { Store } from '@millrace/storage';
+import type { Entry, Store } from '@millrace/storage';
 import type { Advance, SourceContext, SourcePlanner } from '@millrace/streaming';
 import { Audits } from './audits.js';
 import { basisOf, type Layout } from './csv/layout.js';
@@ -35,6 +35,8 @@ export interface PlannerSettings extends Omit<ReadSettings, 'maxLineBytes'> {
 
 /** A batch while it is being planned. */
 interface Draft extends Scan {
+  /** What this batch's listings of a remote store have shown, by location. */
+  readonly listed: ReadonlyMap<string, Entry>;
   readonly room: Room & { files: number };
   readonly pieces: Piece[];
   readonly warnings: string[];
@@ -78,6 +80,8 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
   #isMissing = false;
   #hasListed = false;
   #hasMetFolder = false;
+  /** There each look would be a request, while one listing shows a thousand files. So every batch lists. */
+  #isRemote = false;
 
   constructor(context: SourceContext, settings: PlannerSettings, now: () => number = Date.now) {
     this.#context = context;
@@ -94,11 +98,11 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
     const { nowMs, room, pieces, warnings } = draft;
     const allowed = room.records;
     this.#rota.turn(nowMs, () => this.#unlisted());
-    if (this.#rota.wantsListing(nowMs)) await this.#list(draft);
+    if (this.#isRemote || this.#rota.wantsListing(nowMs)) await this.#list(draft);
     while (!isFull(draft)) {
       const locations = this.#rota.next(CONCURRENT_LOOKS);
       if (locations.length === 0) break;
-      const views = await Promise.all(locations.map(FileView.at));
+      const views = await Promise.all(locations.map((at) => FileView.at(at, draft.listed.get(at))));
       for (const [index, location] of locations.entries()) {
         if (!isFull(draft) && (await this.#examine(location, views[index], draft))) this.#rota.done(location);
       }
@@ -131,15 +135,23 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
 
   #newDraft(maxRecords: number): Draft {
     const listings = new Map<string, Promise<string[]>>();
+    const listed = new Map<string, Entry>();
+    const list = async (folder: Store): Promise<string[]> => {
+      if (!folder.isRemote) return folder.names('');
+      this.#isRemote = true;
+      const entries = await folder.list('');
+      for (const entry of entries) listed.set(folder.locate(entry.name), entry);
+      return entries.map(({ name }) => name);
+    };
     const warnings: string[] = [];
     const later: string[] = [];
     const nowMs = this.#now();
     const bytes = MAX_BATCH_BYTES_PER_TASK * this.#context.parallelism;
     return {
-      ...{ files: this.#files, nowMs, pieces: [], warnings, later },
+      ...{ files: this.#files, nowMs, pieces: [], warnings, later, listed },
       room: { records: Math.min(Math.max(1, maxRecords), bytes), bytes, files: this.#settings.maxFilesPerBatch },
       namesIn(folder: Store) {
-        const names = listings.get(folder.location) ?? folder.names('');
+        const names = listings.get(folder.location) ?? list(folder);
         listings.set(folder.location, names);
         return names;
       },

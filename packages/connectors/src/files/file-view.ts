@@ -19,9 +19,10 @@ export class FileView {
     this.entry = entry;
   }
 
-  static async at(location: string): Promise<FileView | undefined> {
+  /** `listed` is what a listing has just shown of it. */
+  static async at(location: string, listed?: Entry): Promise<FileView | undefined> {
     const store = await openStore(location);
-    const entry = await store.stat('');
+    const entry = listed ?? (await store.stat(''));
     return entry && new FileView(store, entry);
   }
 

@@ -34,7 +34,8 @@ function announce(step: 'staged' | 'manifestCreated' | 'epochChecked' | 'filePub
 /**
  * Tasks stage hidden files. The first manifest to be created for a batch decides which of them are its output, and
  * only a driver that then still holds the epoch renames them. So every later driver sees a manifest that was acted on,
- * and a staged file, which can be renamed only once, is published only once, whoever wakes up when.
+ * and a staged file, which can be renamed only once, is published only once, whoever wakes up when. In a bucket a
+ * rename is a copy and a delete, and may be done twice, but then puts the same bytes under the same name.
  */
 export class FileWriter<T> implements SinkWriter<T> {
   readonly #output: Store;
@@ -67,8 +68,8 @@ export class FileWriter<T> implements SinkWriter<T> {
     await this.#setAside(batchIds.filter((id) => id >= firstBatchId && id !== this.#decidedBatchId));
     await this.#manifests.sweepAbandoned();
     if (this.#settings.csv) this.#columns = await this.#manifests.columns();
-    // This makes the folder, and shows at the start if it cannot be written.
-    await this.#manifests.store.write(
+    // This makes the folder, and shows at the start if it cannot be written, or cannot decide between two manifests.
+    await this.#manifests.store[this.#context.hasCheckpoint ? 'create' : 'write'](
       '_README',
       Buffer.from('Bookkeeping of Millrace. Leave it while a job may resume.\n'),
     );

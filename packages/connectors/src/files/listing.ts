@@ -1,7 +1,5 @@
 // Finds a source's files by name alone. `findFiles` looks at each one, which a stream cannot afford for every batch.
-import { isDataFileName, openStore, openTree, type Store } from '@millrace/storage';
-
-const GLOB = /[*?[{(]/;
+import { GLOB, isDataFileName, openStore, openTree, type Store } from '@millrace/storage';
 
 type Kind = 'folder' | 'link' | 'leaf';
 type Kinds = ReadonlyMap<string, Kind>;
@@ -30,6 +28,7 @@ export class Listing {
     if (entry) return entry.kind === 'directory' ? children(root, isDataFileName) : [root.location];
 
     const { top, names } = await openTree(this.#pattern);
+    if (!(await top.stat(''))) return undefined;
     let matches = [top.location];
     for (const name of names) {
       const next: string[][] = [];

@@ -6,7 +6,7 @@ import { describe, expect, it } from 'vitest';
 import { scratch } from '../fixtures/scratch.js';
 import { describeStoreContract } from './fixtures/store-contract.js';
 import { storeError } from './local-errors.js';
-import { absoluteLocation, openStore } from './open-store.js';
+import { absoluteLocation, openStore, openTree } from './open-store.js';
 
 describeStoreContract('the local store', () => openStore(join(scratch(), 'root')));
 
@@ -25,6 +25,24 @@ describe('locations', () => {
     expect(absoluteLocation('in/../out/')).toBe(join(process.cwd(), 'out'));
     expect(absoluteLocation('file:///logs/day-?.txt')).toBe('/logs/day-?.txt');
     expect(absoluteLocation('s3://bucket/key')).toBe('s3://bucket/key');
+  });
+
+  it('are URLs of remote stores, in one form and never with credentials', async () => {
+    expect(absoluteLocation('S3://bucket//a/./b%20c?/')).toBe('s3://bucket/a/b%20c?');
+    const { top, names } = await openTree('abfss://data@acme.dfs.core.windows.net/logs/day-*/a');
+    expect([top.location, names]).toEqual(['abfss://data@acme.dfs.core.windows.net/logs', ['day-*', 'a']]);
+    for (const url of [
+      's3://key:secret@bucket/x',
+      's3://key:secret/more@bucket/x',
+      's3://bucket/x?X-Amz-Signature=secret',
+      'abfs://data@acme/x?sv=1&sig=secret',
+      'webhdfs://host:9870/x?delegation=secret',
+      's3:///x',
+      's3://bucket/../x',
+    ]) {
+      const refusal = { code: 'BAD_LOCATION', message: expect.not.stringContaining('secret') };
+      expect(() => absoluteLocation(url)).toThrow(expect.objectContaining(refusal));
+    }
   });
 
   it.each([

@@ -2,6 +2,7 @@ import { constants, type Stats } from 'node:fs';
 import { type FileHandle, link, open, readdir, rename, rm, stat, unlink } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { errorCode, MillraceError } from '@millrace/common';
+import { DRAFT_NAME, draftName } from './drafts.js';
 import { inFolder, release, SYNC_ON_WRITE, syncFolder, writeDurably, writeFully } from './durable-files.js';
 import { openLocalAppender } from './local-appender.js';
 import { isAbsent, storeError } from './local-errors.js';
@@ -11,7 +12,6 @@ const STREAM_CHUNK_BYTES = 512 * 1024;
 /** Node refuses a read of 2 GiB or more in one call. */
 const MAX_READ_BYTES = 2 ** 30;
 const NEW_FILE = constants.O_WRONLY | constants.O_CREAT | constants.O_EXCL;
-const DRAFT_NAME = /^\.millrace-[\da-z]+\.tmp$/;
 
 /** A store on a local or mounted file system. A file is written as a hidden draft, flushed, and then given its name. */
 export class LocalStore implements Store {
@@ -166,8 +166,7 @@ export class LocalStore implements Store {
   async #draft(path: string, data: Uint8Array | AsyncIterable<Uint8Array>): Promise<string> {
     const step = <T>(call: () => Promise<T>) => this.#attempt('write', path, call);
     const folder = dirname(this.locate(path));
-    // The exclusive open is what keeps drafts apart, so a weak random name will do, and spares loading node:crypto.
-    const draft = join(folder, `.millrace-${Math.floor(Math.random() * 2 ** 53).toString(36)}.tmp`);
+    const draft = join(folder, draftName());
     const isWhole = ArrayBuffer.isView(data);
     const file = await step(() => inFolder(folder, () => open(draft, NEW_FILE | (isWhole ? SYNC_ON_WRITE : 0))));
     try {

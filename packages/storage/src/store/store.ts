@@ -10,7 +10,7 @@ export interface Entry {
   readonly kind: 'file' | 'directory' | 'other';
   readonly size: number;
   readonly modifiedMs: number;
-  /** Stays the same when a file grows or is renamed, and differs for a new file of its name. Not every store has it. */
+  /** Stays the same when a file grows or is renamed, and differs for a new file of its name. Objects do neither. */
   readonly fileId?: string;
   /** Set by `list` on a symbolic link, so that a walk can stay out of cycles. */
   readonly isLink?: true;
@@ -36,6 +36,8 @@ export interface Appender {
 export interface Store {
   /** Absolute, so `openStore` gives the same store for it in any process. */
   readonly location: string;
+  /** Each call is a request, and `list` costs no more than `names`. */
+  readonly isRemote?: true;
   /** The absolute location of a path. */
   locate(path: string): string;
   child(path: string): Store;
@@ -52,9 +54,15 @@ export interface Store {
 
   /** Makes or replaces a file, and the folders above it. Atomic, and durable once it resolves. */
   write(path: string, data: Uint8Array | AsyncIterable<Uint8Array>): Promise<void>;
-  /** Like `write`, but changes nothing and gives false if the file exists. Of any number of racing calls, one wins. */
+  /**
+   * Like `write`, but changes nothing and gives false if the file exists. Of any number of racing calls, one wins. A
+   * server that cannot promise this is refused with `UNSAFE_STORE`.
+   */
   create(path: string, bytes: Uint8Array): Promise<boolean>;
-  /** Publishes a file under a new name, replacing any file there. Atomic, and durable once it resolves. */
+  /**
+   * Publishes a file under a new name, replacing any file there. The new file appears whole, and is durable once this
+   * resolves. In a bucket the old name goes afterwards, so a crash can leave both, and two racing calls can both succeed.
+   */
   rename(from: string, to: string): Promise<void>;
   /** Removes a file or a tree, if it is there. Not durable: what was removed may be back after a power cut. */
   remove(path: string): Promise<void>;

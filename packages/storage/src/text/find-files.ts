@@ -1,5 +1,5 @@
 import { MillraceError } from '@millrace/common';
-import { absoluteLocation, openStore, openTree } from '../store/open-store.js';
+import { absoluteLocation, GLOB, openStore, openTree } from '../store/open-store.js';
 import type { Entry, Store } from '../store/store.js';
 
 export interface FoundFile {
@@ -8,7 +8,6 @@ export interface FoundFile {
   readonly modifiedMs: number;
 }
 
-const GLOB = /[*?[{(]/;
 const HIDDEN = /^([._]|~\$)|^#.*#$|^(thumbs\.db|desktop\.ini)$/i;
 const TEMPORARY = /(~|\.(tmp|temp|part|partial|filepart|crdownload|download|swp|inprogress|_copying_))$/i;
 
