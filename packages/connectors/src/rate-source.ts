@@ -61,14 +61,15 @@ export function rateSource(
   const source: Source<RateRecord, RateOffset, RateSplit> = {
     kind: 'rateSource',
     read: readRateSplit,
-    open({ parallelism }) {
+    open({ parallelism, availableNow }) {
       const openedMs = Date.now();
       return {
         async advance(last, maxRecords) {
           const start = last?.end ?? 0;
           const schedule =
             last?.rowsPerSecond === rowsPerSecond ? last : { firstValue: start, firstMs: openedMs, rowsPerSecond };
-          const due = schedule.firstValue + Math.floor(((Date.now() - schedule.firstMs) * rowsPerSecond) / 1000) + 1;
+          const untilMs = availableNow ? openedMs : Date.now();
+          const due = schedule.firstValue + Math.floor(((untilMs - schedule.firstMs) * rowsPerSecond) / 1000) + 1;
           const maxSeconds = Math.max(MAX_BATCH_SECONDS, (Date.now() - openedMs) / 1000);
           const records = Math.min(due - start, maxRecords, Math.ceil(maxSeconds * rowsPerSecond));
           return records > 0 ? { offset: { ...schedule, end: start + records }, records } : undefined;

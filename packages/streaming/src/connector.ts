@@ -54,7 +54,7 @@ export interface SourceContext<Entry = unknown> extends ConnectorContext {
   readonly ledger: Ledger<Entry>;
   /**
    * Set when the query ends as soon as no source advances. The source should then offer what it has at `open`, all of
-   * it, and nothing that comes later.
+   * it, and nothing that comes later. `advance` must wait, not give undefined, while it holds any of that back.
    */
   readonly availableNow: boolean;
 }
@@ -78,6 +78,11 @@ export interface SourcePlanner<Offset, Split> {
   splits(start: Offset | undefined, end: Offset): Promise<readonly Split[]>;
   /** A batch that ends at `end` has committed. It is for showing progress: a crash can skip the call. */
   committed?(end: Offset): void;
+  /**
+   * For a source that saves effort by finding input late. After this call, `advance` must not give undefined until it
+   * has offered all that is there now. It may be called during an `advance`.
+   */
+  catchUp?(): void;
   /** No input up to `end` will be asked for again. */
   release?(end: Offset): void | Promise<void>;
   close?(): void | Promise<void>;

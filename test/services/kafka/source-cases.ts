@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { foreachBatchSink, memorySink } from 'millrace';
+import { Context, foreachBatchSink, memorySink } from 'millrace';
 import { kafkaSource } from 'millrace/kafka';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
 import { tempDir, until } from '../../harness.js';
 import { numbersIn, range, startProxy, valued } from './harness.js';
 
@@ -54,6 +54,27 @@ export function sourceCases({ broker, java, stream }) {
     });
     expect(read).toHaveLength(15_000);
     expect(read.map(asText)).toEqual(inOrder(await java('read', 'codecs')));
+  });
+
+  it('with availableNow, reads what was there at the start, within its limits, and leaves the rest', async () => {
+    await topicOf('backlog', valued(range(30)));
+    const context = new Context({ master: 'local[1]', conf: { 'log.level': 'error' } });
+    onTestFinished(() => context.stop());
+    const checkpoint = tempDir();
+    async function runOnce(limits, meanwhile) {
+      const batches = [];
+      const sink = foreachBatchSink(async (rdd) => {
+        if (batches.push(numbersIn(await rdd.collect())) === 1) await meanwhile?.();
+      });
+      const source = kafkaSource({ brokers: broker.address, topics: 'backlog', ...limits });
+      const query = await context.readStream(source).writeStream(sink, { trigger: 'availableNow', checkpoint });
+      await query.awaitTermination();
+      return batches;
+    }
+    const writeMore = () => java('write', 'backlog', { records: valued(range(12, 30)) });
+    expect(await runOnce({ maxRecordsPerBatch: 20 }, writeMore)).toEqual([range(20), range(10, 20)]);
+    expect((await runOnce({ maxRatePerPartition: 5 })).flat()).toEqual(range(12, 30));
+    expect(await runOnce({})).toEqual([]);
   });
 
   it('speaks the older request versions of a server that offers no others', async () => {

@@ -1,4 +1,5 @@
 // The driver's part of the file source.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { createLogger, errorCode, MIB, required } from '@millrace/common';
 import type { Entry, Store } from '@millrace/storage';
 import type { Advance, SourceContext, SourcePlanner } from '@millrace/streaming';
@@ -10,26 +11,28 @@ import { type Cut, cutPieces, type Room } from './cut-pieces.js';
 import { FileView } from './file-view.js';
 import { FORMATS } from './formats.js';
 import { isPartialRow } from './framing.js';
+import { Horizon } from './horizon.js';
 import { KnownFiles } from './known-files.js';
 import { Listing } from './listing.js';
 import type { FileSplit, Piece, ReadSettings } from './read-pieces.js';
 import { recognise, type Scan, type Sighting } from './recognise.js';
 import { Rota } from './rota.js';
+import { shareOut } from './share-out.js';
 import { Stillness } from './stillness.js';
 
 const log = createLogger('fileSource');
 
 const PLAN = 'plan/';
 const MAX_BATCH_BYTES_PER_TASK = 64 * MIB;
-const MIN_TASK_BYTES = 64 * 1024;
-/** Opening a file costs a task about as much as reading this many bytes. */
-const OPEN_COST_BYTES = 4096;
 const CONCURRENT_LOOKS = 32;
+/** Between looks at files that must settle before the planner can say that there is nothing more. */
+const SETTLE_POLL_MS = 50;
 const MAX_WARNINGS_PER_BATCH = 10;
 
 export interface PlannerSettings extends Omit<ReadSettings, 'maxLineBytes'> {
   readonly pattern: string;
   readonly maxFilesPerBatch: number;
+  readonly maxRecordsPerBatch: number;
   readonly settleMs: number;
 }
 
@@ -45,21 +48,6 @@ interface Draft extends Scan {
 }
 
 const isFull = ({ room }: Draft): boolean => room.records <= 0 || room.bytes <= 0 || room.files <= 0;
-
-/** Runs of like cost, in order. */
-function shareOut(pieces: readonly Piece[], parallelism: number): Piece[][] {
-  const cost = ({ start, end }: Piece): number => end - start + OPEN_COST_BYTES;
-  const total = pieces.reduce((sum, piece) => sum + cost(piece), 0);
-  const share = total / Math.min(parallelism, Math.ceil(total / MIN_TASK_BYTES));
-  const tasks: Piece[][] = [];
-  let before = 0;
-  for (const piece of pieces) {
-    if (before >= tasks.length * share) tasks.push([]);
-    tasks.at(-1)?.push(piece);
-    before += cost(piece);
-  }
-  return tasks;
-}
 
 /** Both count from the start of the checkpoint. */
 export interface FileOffset {
@@ -77,6 +65,10 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
   readonly #stillness: Stillness;
   readonly #audits: Audits;
   readonly #rota = new Rota();
+  #horizon: Horizon | undefined;
+  /** While it catches up, every name gets a look, and files that have yet to settle are waited for. */
+  #catchUp: 'no' | 'wanted' | 'underWay' = 'no';
+  #isClosed = false;
   #isMissing = false;
   #hasListed = false;
   #hasMetFolder = false;
@@ -93,12 +85,48 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
     this.#audits = new Audits(this.#files, now());
   }
 
+  /** From now on, it offers all that the files hold at this moment, and nothing else. */
+  async endHere(): Promise<void> {
+    await this.#lookAtAll();
+    this.#horizon = await Horizon.at(this.#rota.next(Number.POSITIVE_INFINITY));
+  }
+
+  catchUp(): void {
+    if (!this.#horizon) this.#catchUp = 'wanted';
+  }
+
+  close(): void {
+    this.#isClosed = true;
+  }
+
   async advance(start: FileOffset | undefined, maxRecords: number): Promise<Advance<FileOffset> | undefined> {
+    while (!this.#isClosed) {
+      if (this.#catchUp === 'wanted') await this.#lookAtAll();
+      const next = await this.#plan(start, maxRecords);
+      if (next || this.#catchUp === 'no') return next;
+      if (this.#rota.next(1).length > 0) await sleep(SETTLE_POLL_MS);
+      else if (this.#horizon?.wantsSearch()) this.#catchUp = 'wanted';
+      else if (this.#catchUp === 'underWay') break;
+    }
+    if (!this.#horizon) this.#catchUp = 'no';
+    return undefined;
+  }
+
+  async #lookAtAll(): Promise<void> {
+    this.#catchUp = 'underWay';
+    const draft = this.#newDraft(0);
+    await this.#list({ ...draft, warn: (message) => log.warn(message) });
+    for (const location of [...this.#unlisted(), ...this.#rota.listed]) this.#rota.add(location, draft.nowMs);
+  }
+
+  async #plan(start: FileOffset | undefined, maxRecords: number): Promise<Advance<FileOffset> | undefined> {
     const draft = this.#newDraft(maxRecords);
     const { nowMs, room, pieces, warnings } = draft;
     const allowed = room.records;
-    this.#rota.turn(nowMs, () => this.#unlisted());
-    if (this.#isRemote || this.#rota.wantsListing(nowMs)) await this.#list(draft);
+    if (!this.#horizon) {
+      this.#rota.turn(nowMs, () => this.#unlisted());
+      if (this.#isRemote || this.#rota.wantsListing(nowMs)) await this.#list(draft);
+    }
     while (!isFull(draft)) {
       const locations = this.#rota.next(CONCURRENT_LOOKS);
       if (locations.length === 0) break;
@@ -149,7 +177,11 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
     const bytes = MAX_BATCH_BYTES_PER_TASK * this.#context.parallelism;
     return {
       ...{ files: this.#files, nowMs, pieces: [], warnings, later, listed },
-      room: { records: Math.min(Math.max(1, maxRecords), bytes), bytes, files: this.#settings.maxFilesPerBatch },
+      room: {
+        records: Math.min(Math.max(1, maxRecords), this.#settings.maxRecordsPerBatch, bytes),
+        bytes,
+        files: this.#settings.maxFilesPerBatch,
+      },
       namesIn(folder: Store) {
         const names = listings.get(folder.location) ?? list(folder);
         listings.set(folder.location, names);
@@ -157,7 +189,7 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
       },
       lookAt: (location) => later.push(location),
       warn: (message) => warnings.push(message),
-      hasSettled: (view) => this.#hasSettled({ view, known: undefined }, nowMs),
+      hasSettled: (view) => this.#hasSettled({ view, known: undefined }, { nowMs, later }),
     };
   }
 
@@ -207,7 +239,10 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
     return true;
   }
 
-  async #take({ view, known }: Sighting, draft: Draft): Promise<boolean> {
+  async #take(sighting: Sighting, draft: Draft): Promise<boolean> {
+    const { known } = sighting;
+    const view = this.#horizon ? this.#horizon.limit(sighting) : sighting.view;
+    if (!view) return true;
     const { location, entry } = view;
     const { size, modifiedMs, fileId } = entry;
     const isChanged = known?.size !== size || known.modifiedMs !== modifiedMs;
@@ -219,7 +254,7 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
       if (known && isChanged) this.#files.save({ ...known, size, modifiedMs, needsAudit });
       return true;
     }
-    if (this.#stillness.isWaiting(view, draft.nowMs)) return true;
+    if (this.#isWaiting(view, this.#stillness.waitsUntilMs(view), draft)) return true;
     const room = { ...draft.room };
     const cut = await this.#cut({ view, known }, room, draft);
     if (!cut || (cut.pieces.length === 0 && !known && cut.position.coding !== 'gzip')) return true;
@@ -231,23 +266,32 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
     }
     const key = known?.key ?? this.#files.newKey();
     this.#files.save({ ...cut.position, key, location, fileId, mark, size, modifiedMs, needsAudit });
+    this.#horizon?.begin(view, key);
     if (cut.position.offset === size) this.#stillness.clear(location);
     for (const piece of cut.pieces) draft.pieces.push(piece);
     Object.assign(draft.room, room, { files: room.files - Math.min(1, cut.pieces.length) });
     return !cut.hasMore;
   }
 
-  #hasSettled({ view, known }: Sighting, nowMs: number): boolean {
+  #hasSettled({ view, known }: Sighting, draft: Pick<Draft, 'nowMs' | 'later'>): boolean {
+    if (view.goesOn) return false;
+    const { nowMs } = draft;
     const atMs = this.#stillness.settlesAtMs(view, known !== undefined && known.size !== view.entry.size, nowMs);
     if (atMs > nowMs) this.#rota.remind(view.location, atMs);
-    return atMs <= nowMs;
+    return !this.#isWaiting(view, atMs, draft);
+  }
+
+  #isWaiting(view: FileView, untilMs: number, { nowMs, later }: Pick<Draft, 'nowMs' | 'later'>): boolean {
+    if (untilMs <= nowMs) return false;
+    if (this.#catchUp !== 'no' && Number.isFinite(untilMs) && !view.goesOn) later.push(view.location);
+    return true;
   }
 
   /** Undefined while a CSV file has too few rows to show its layout. */
   async #layout({ view, known }: Sighting, csv: CsvSourceOptions, draft: Draft): Promise<Layout | undefined> {
     const options = { ...csv, encoding: this.#settings.encoding };
     if (known?.layout?.basis === basisOf(options)) return known.layout;
-    const hasSettled = (): boolean => known !== undefined || this.#hasSettled({ view, known }, draft.nowMs);
+    const hasSettled = (): boolean => known !== undefined || this.#hasSettled({ view, known }, draft);
     const found = await readLayout(view, options, this.#context.maxLineBytes, hasSettled);
     if (found?.note) draft.warn(found.note);
     if (!found && hasSettled()) this.#stillness.waitForChange(view);
@@ -256,9 +300,9 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
 
   /** Undefined for a file that seems to be still on its way. */
   async #cut(sighting: Sighting, room: Room, draft: Draft): Promise<Cut | undefined> {
-    const [{ view, known }, { nowMs, warn }, { csv, encoding, format }] = [sighting, draft, this.#settings];
+    const [{ view, known }, { warn }, { csv, encoding, format }] = [sighting, draft, this.#settings];
     const { location } = view;
-    const hasSettled = (): boolean => this.#hasSettled(sighting, nowMs);
+    const hasSettled = (): boolean => this.#hasSettled(sighting, draft);
     let layout: Layout | undefined;
     const takesUnended = (line: string, number: number): boolean => {
       const isPartial = layout && number >= layout.firstLine && isPartialRow(line, layout, csv?.padRows === true);
@@ -285,19 +329,4 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
       return undefined;
     }
   }
-}
-
-/** At a query's first start, plans all that is there as one batch without limits, and throws the plan away. */
-export async function passOverExisting(context: SourceContext, settings: PlannerSettings): Promise<void> {
-  const { ledger } = context;
-  if (ledger.size > 0) return;
-  const unlimited = Number.MAX_SAFE_INTEGER;
-  const planner = new FilePlanner(
-    { ...context, parallelism: unlimited },
-    { ...settings, maxFilesPerBatch: unlimited, settleMs: 0 },
-  );
-  const existing = await planner.advance(undefined, unlimited);
-  if (existing) planner.release(existing.offset);
-  ledger.set('passed-over', true);
-  await ledger.flush();
 }

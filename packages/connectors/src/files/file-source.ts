@@ -4,8 +4,9 @@ import { absoluteLocation, checkEncoding, openStore } from '@millrace/storage';
 import type { Source } from '@millrace/streaming';
 import { checkChoice, checkOptionNames } from '../options.js';
 import { CSV_SOURCE_OPTIONS, type CsvSourceOptions, csvOptions } from './csv/options.js';
-import { type FileOffset, FilePlanner, passOverExisting } from './file-planner.js';
+import { type FileOffset, FilePlanner } from './file-planner.js';
 import { FORMAT_NAMES, type FormatName } from './formats.js';
+import { passOverExisting } from './pass-over.js';
 import { type FileSplit, readFileSplit } from './read-pieces.js';
 
 export interface FileSourceOptions extends CsvSourceOptions {
@@ -15,18 +16,24 @@ export interface FileSourceOptions extends CsvSourceOptions {
   readonly newFilesOnly?: boolean | undefined;
   /** By default 10,000. */
   readonly maxFilesPerBatch?: number | undefined;
+  /** By default, only backpressure limits it. A gzip file is never split. */
+  readonly maxRecordsPerBatch?: number | undefined;
   /** For files that have no byte-order mark. By default UTF-8, or UTF-16 where that is evident. */
   readonly encoding?: string | undefined;
-  /** How long a file must stay unchanged before a last line with no end is taken. By default `5s`. */
+  /** How long a file must stay unchanged before a last line with no end is taken. By default `5s`, or `500ms` with `availableNow`. */
   readonly settleTime?: Duration | undefined;
   /** What planned lines do if they are no longer there: fail the batch (the default), or be left out with a warning. */
   readonly onLostInput?: 'fail' | 'skip' | undefined;
 }
 
+/** A query that ends by itself mostly reads finished files, and someone is waiting for it. */
+const BRIEF_SETTLE_MS = 500;
+
 const OPTIONS = [
   'format',
   'newFilesOnly',
   'maxFilesPerBatch',
+  'maxRecordsPerBatch',
   'encoding',
   'settleTime',
   'onLostInput',
@@ -51,6 +58,12 @@ export function fileSource(dir: string, options: FileSourceOptions = {}): Source
     pattern: absoluteLocation(dir),
     format: checkChoice(options.format, 'fileSource: format', FORMAT_NAMES),
     maxFilesPerBatch: checkInteger(options.maxFilesPerBatch ?? 10_000, 'fileSource: maxFilesPerBatch', 1),
+    maxRecordsPerBatch: checkInteger(
+      options.maxRecordsPerBatch ?? Number.MAX_SAFE_INTEGER,
+      'fileSource: maxRecordsPerBatch',
+      1,
+      Number.MAX_SAFE_INTEGER,
+    ),
     encoding: options.encoding === undefined ? undefined : checkEncoding(options.encoding),
     settleMs: parseDuration(options.settleTime ?? '5s', 'fileSource: settleTime'),
     csv: csvOptions(options, 'fileSource'),
@@ -64,7 +77,10 @@ export function fileSource(dir: string, options: FileSourceOptions = {}): Source
       // A location of an unknown kind is refused at the start, not in the first batch.
       await openStore(settings.pattern);
       if (options.newFilesOnly) await passOverExisting(context, settings);
-      return new FilePlanner(context, settings);
+      const isBrief = context.availableNow && options.settleTime === undefined;
+      const planner = new FilePlanner(context, isBrief ? { ...settings, settleMs: BRIEF_SETTLE_MS } : settings);
+      if (context.availableNow) await planner.endHere();
+      return planner;
     },
   };
   return source;

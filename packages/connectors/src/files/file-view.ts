@@ -12,9 +12,12 @@ export const checksum = (bytes: Uint8Array, before = 0): number => (bytes.length
 export class FileView {
   readonly store: Store;
   readonly entry: Entry;
+  /** Set if the file is known to go on past `entry`'s size. */
+  readonly goesOn: boolean;
   #head: Promise<Uint8Array> | undefined;
 
-  private constructor(store: Store, entry: Entry) {
+  private constructor(store: Store, entry: Entry, goesOn = false) {
+    this.goesOn = goesOn;
     this.store = store;
     this.entry = entry;
   }
@@ -28,6 +31,11 @@ export class FileView {
 
   get location(): string {
     return this.store.location;
+  }
+
+  /** The same file when it was shorter. */
+  asOf({ size, modifiedMs }: Entry): FileView {
+    return new FileView(this.store, { ...this.entry, size, modifiedMs }, true);
   }
 
   /** Never past the size that the look found. */

@@ -36,9 +36,9 @@ export class Stillness {
     this.#waits.set(location, { size, modifiedMs, untilMs: Number.POSITIVE_INFINITY });
   }
 
-  /** Whether reading the file again now would show nothing new. */
-  isWaiting(view: FileView, nowMs: number): boolean {
-    return nowMs < (this.#waitFor(view)?.untilMs ?? nowMs);
+  /** Before this time, reading the file again would show nothing new. */
+  waitsUntilMs(view: FileView): number {
+    return this.#waitFor(view)?.untilMs ?? Number.NEGATIVE_INFINITY;
   }
 
   clear(location: string): void {

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { createLogger, required } from '@millrace/common';
 import type { Advance, SourceContext, SourcePlanner } from '@millrace/streaming';
 import { expired, replaced, reportLoss, truncated } from './data-loss.js';
@@ -30,6 +31,8 @@ const START = 'start';
 const DISCOVERY_MS = 5000;
 /** The most time that a rate limit saves up. */
 const MAX_SAVED_MS = 60_000;
+/** Between looks at a rate limit that holds the rest of a backlog back. */
+const ALLOWANCE_POLL_MS = 20;
 
 export class KafkaPlanner implements SourcePlanner<KafkaOffset, Range> {
   readonly #context: SourceContext<readonly TopicPosition[]>;
@@ -39,6 +42,9 @@ export class KafkaPlanner implements SourcePlanner<KafkaOffset, Range> {
   #matches = { names: [] as string[], atMs: Number.NEGATIVE_INFINITY };
   /** The rate limit's allowance has been used up to this time. */
   #spentUntilMs = performance.now() - 1000;
+  /** With `availableNow`, where each partition ended at the start. */
+  #ends: ReadonlyMap<string, number> | undefined;
+  #isClosed = false;
 
   constructor(context: SourceContext<readonly TopicPosition[]>, settings: PlanSettings) {
     this.#context = context;
@@ -55,6 +61,7 @@ export class KafkaPlanner implements SourcePlanner<KafkaOffset, Range> {
     await this.#cluster.retrying(async () => {
       const topics = await describeSurely(this.#cluster, await this.#wantedNames());
       if (wanted instanceof RegExp && topics.length === 0) log.warn(`No Kafka topic matches ${wanted} yet.`);
+      if (this.#context.availableNow) this.#ends = await this.#endsOf(topics);
       if (ledger.has(START)) return;
       const missing = wanted instanceof RegExp ? undefined : wanted.find((name) => !has(topics, name));
       if (missing) throw missingTopic(missing);
@@ -66,7 +73,11 @@ export class KafkaPlanner implements SourcePlanner<KafkaOffset, Range> {
   async advance(last: KafkaOffset | undefined, maxRecords: number): Promise<Advance<KafkaOffset> | undefined> {
     const positions = last ?? required(this.#context.ledger.get(START), 'the starting offsets');
     const available = await this.#cluster.retrying(() => this.#available(positions));
-    const allowance = this.#allowance();
+    let allowance = this.#allowance();
+    // Offering nothing would end the query.
+    const mustOffer = this.#ends !== undefined && available.some(({ from, to }) => to > from);
+    for (; mustOffer && allowance === 0 && !this.#isClosed; allowance = this.#allowance())
+      await sleep(ALLOWANCE_POLL_MS);
     const shares = shareByLag(
       available.map(({ from, to }) => Math.min(to - from, allowance)),
       Math.min(maxRecords, this.#settings.maxRecordsPerBatch),
@@ -94,8 +105,15 @@ export class KafkaPlanner implements SourcePlanner<KafkaOffset, Range> {
   }
 
   async close(): Promise<void> {
+    this.#isClosed = true;
     this.#cluster.close();
     await this.#mirror?.close();
+  }
+
+  async #endsOf(topics: readonly TopicInfo[]): Promise<Map<string, number>> {
+    const partitions = topics.flatMap((topic) => partitionsOf(topic).map((where) => ({ ...where, topicId: topic.id })));
+    const stable = await this.#cluster.offsets(partitions, 'stable');
+    return new Map(partitions.map((where) => [endKey(where), stable(where)]));
   }
 
   /** The records that each partition may give now. Fractions are saved for the next batch. */
@@ -170,10 +188,14 @@ export class KafkaPlanner implements SourcePlanner<KafkaOffset, Range> {
         lose(truncated(nameOf(where), at, end(where)));
         from = end(where);
       }
-      return { ...where, from, to: Math.max(from, stable(where)) };
+      const limit = this.#ends ? (this.#ends.get(endKey(where)) ?? 0) : Number.POSITIVE_INFINITY;
+      return { ...where, from, to: Math.max(from, Math.min(limit, stable(where))) };
     });
   }
 }
+
+const endKey = ({ topic, topicId, partition }: Pick<Range, 'topic' | 'topicId' | 'partition'>): string =>
+  `${topic} ${topicId} ${partition}`;
 
 const has = (topics: readonly TopicInfo[], wanted: string): boolean => topics.some(({ name }) => name === wanted);
 

@@ -92,6 +92,7 @@ export class StreamingQuery {
       waiter = () => (--looks === 0 ? resolve() : this.#lifecycle.wake());
     });
     this.#idleWaiters.add(waiter);
+    this.#lifecycle.catchUp();
     this.#lifecycle.wake();
     await this.#lifecycle.awaitTerminationOr(idle).finally(() => this.#idleWaiters.delete(waiter));
   }

@@ -94,6 +94,10 @@ export class Inputs {
     }
   }
 
+  catchUp(): void {
+    for (const { input } of this.#opened.values()) input.catchUp?.();
+  }
+
   async drain(): Promise<void> {
     await Promise.all([...this.#opened.values()].map(({ input }) => input.drain?.()));
   }

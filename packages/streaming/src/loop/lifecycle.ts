@@ -54,6 +54,10 @@ export class Lifecycle {
     return this.#query?.isLooking ?? false;
   }
 
+  catchUp(): void {
+    this.#query?.catchUp();
+  }
+
   wake(): void {
     this.#query?.wake();
   }

@@ -30,6 +30,8 @@ export interface Input<T, Offset = unknown> {
   advance(start: Offset | undefined, maxRecords: number): Promise<Advance<Offset> | undefined>;
   read(start: Offset | undefined, end: Offset): Lineage<T>;
   readonly committed?: ((end: Offset) => void) | undefined;
+  /** See `SourcePlanner.catchUp`. */
+  catchUp?(): void;
   release(end: Offset): void | Promise<void>;
   /**
    * Stops taking data in, and resolves when `advance` can give all that was taken. An input that has nothing to lose,

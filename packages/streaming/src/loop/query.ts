@@ -136,6 +136,10 @@ export class Query {
     return this.#loop?.isLooking ?? false;
   }
 
+  catchUp(): void {
+    this.#inputs.catchUp();
+  }
+
   wake(): void {
     this.#dispatch({ kind: 'woken' });
   }

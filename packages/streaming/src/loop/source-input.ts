@@ -47,6 +47,7 @@ export function sourceInput<T, Offset, Split>(source: Source<T, Offset, Split>, 
         return new Lineage(run.driver, build, run.scope);
       },
       committed: planner.committed && ((end) => planner.committed?.(end as Offset)),
+      catchUp: () => planner.catchUp?.(),
       release: (end) => planner.release?.(end as Offset),
       close: () => planner.close?.(),
     };
