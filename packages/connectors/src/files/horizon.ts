@@ -18,7 +18,9 @@ export class Horizon {
   static async at(locations: readonly string[]): Promise<Horizon> {
     const horizon = new Horizon();
     for (let start = 0; start < locations.length; start += CONCURRENT_LOOKS) {
-      for (const view of await Promise.all(locations.slice(start, start + CONCURRENT_LOOKS).map(FileView.at))) {
+      for (const view of await Promise.all(
+        locations.slice(start, start + CONCURRENT_LOOKS).map((at) => FileView.at(at)),
+      )) {
         if (view?.entry.kind !== 'file') continue;
         horizon.#byId.set(idOf(view), view.entry);
         horizon.#unmet.add(idOf(view));
