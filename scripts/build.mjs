@@ -31,10 +31,33 @@ await build({
   define: { MILLRACE_VERSION: JSON.stringify(manifest.version) },
   logLevel: 'warning',
 });
+
+// The dashboard's pages, for a browser.
+const web = join(root, 'packages/dashboard/src/web');
+await build({
+  entryPoints: ['app.tsx', 'styles/app.css', 'index.html', 'icon.svg'].map((file) => join(web, file)),
+  entryNames: '[name]',
+  outdir: join(dist, 'web'),
+  loader: { '.html': 'copy', '.svg': 'copy' },
+  bundle: true,
+  minify: true,
+  format: 'esm',
+  target: 'es2023',
+  banner: { js: licenceNotices(['preact', 'uplot']) },
+  logLevel: 'warning',
+});
+
 const bin = join(root, manifest.bin.millrace);
 if (existsSync(bin)) chmodSync(bin, 0o755);
 
 if (process.argv.includes('--types')) writeDeclarations();
+
+/** Bundled libraries ship inside this package, so their licences must too. */
+function licenceNotices(names) {
+  return names
+    .map((name) => `/*! ${name}\n${readFileSync(join(root, 'node_modules', name, 'LICENSE'), 'utf8')}*/`)
+    .join('\n');
+}
 
 /** The workspaces are private, so declarations must reach each other by relative path. */
 function writeDeclarations() {

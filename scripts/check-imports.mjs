@@ -35,7 +35,7 @@ for (const entry of readdirSync(packages, { withFileTypes: true }).filter((entry
   const owner = entry.name;
   if (layerOf(owner) < 0) problems.push(`${owner} has no row in scripts/check-imports.mjs`);
   const source = join(packages, owner, 'src');
-  for (const name of readdirSync(source, { recursive: true }).filter((file) => file.endsWith('.ts'))) {
+  for (const name of readdirSync(source, { recursive: true }).filter((file) => /\.tsx?$/.test(file))) {
     const file = join(source, name);
     for (const [, specifier] of readFileSync(file, 'utf8').matchAll(IMPORT)) {
       const problem = problemWith(owner, file, specifier);

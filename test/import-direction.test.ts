@@ -5,7 +5,7 @@ import { ROOT, run, tempDir } from './harness.js';
 it('the import check refuses imports that go up, sideways or around a package', async () => {
   const from = (specifier) => `export * from ${"'"}${specifier}${"'"};`;
   const packages = tempDir({
-    'common/src/up.ts': from('@millrace/rpc'),
+    'common/src/up.tsx': from('@millrace/rpc'),
     'driver/src/sideways.ts': from('@millrace/executor/thread'),
     'driver/src/around.ts': from('../../common/src/index.js'),
     'driver/src/down.ts': from('@millrace/dataflow'),
