@@ -6,6 +6,11 @@ const MIN_COLD_LOOKS = 64;
 /** The files that changed last are looked at for every batch. */
 const MAX_HOT_FILES = 128;
 const HOT_MS = 600_000;
+/** After this long with no change, a folder that is polled often gets a tenth of the effort. */
+const QUIET_AFTER_MS = 5000;
+const QUIET_SHARE = 0.1;
+/** What that adds, at most, to the time until a new file or a change to a hot one is found. */
+const QUIET_DELAY_MS = 1000;
 
 /** Decides when to list, and which names to look at, so that an idle folder costs little however many files it has. */
 export class Rota {
@@ -19,6 +24,8 @@ export class Rota {
   #doneListingMs = 0;
   #openListingMs = 0;
   #lastTurnMs: number | undefined;
+  #lastHotTurnMs = 0;
+  #lastChangeMs: number | undefined;
 
   get listed(): ReadonlySet<string> {
     return this.#listed;
@@ -30,7 +37,11 @@ export class Rota {
   }
 
   wantsListing(nowMs: number): boolean {
-    return nowMs >= this.#listAtMs;
+    const quietRestMs = Math.min(
+      QUIET_DELAY_MS,
+      Math.floor((this.#listed.size * LISTING_REST_MS_PER_NAME) / QUIET_SHARE),
+    );
+    return nowMs >= this.#listAtMs + (this.#isQuiet(nowMs) ? quietRestMs : 0);
   }
 
   /** Names that have come or gone are due, except those that `isSettled` leaves to take their turn. */
@@ -40,22 +51,23 @@ export class Rota {
     const listed = new Set(locations);
     for (const location of this.#listed) if (!listed.has(location)) this.add(location, nowMs);
     for (const location of listed) if (!this.#listed.has(location) && !isSettled(location)) this.add(location, nowMs);
+    if (listed.size !== this.#listed.size) this.#lastChangeMs = nowMs;
     this.#listed = listed;
     this.#listAtMs = nowMs + Math.floor(listed.size * LISTING_REST_MS_PER_NAME);
   }
 
   /** Makes due the names whose turn it is. `unlisted` gives the files that are followed although no listing has them. */
   turn(nowMs: number, unlisted: () => Iterable<string>): void {
-    for (const [location, untilMs] of this.#hotUntilMs) {
-      if (untilMs < nowMs) this.#hotUntilMs.delete(location);
-      else this.add(location, nowMs);
-    }
+    this.#lastChangeMs ??= nowMs;
+    const sinceMs = nowMs - (this.#lastTurnMs ?? nowMs);
+    const isSparing = this.#isQuiet(nowMs) && sinceMs < QUIET_DELAY_MS / 2;
+    if (!isSparing || nowMs - this.#lastHotTurnMs >= QUIET_DELAY_MS) this.#turnHot(nowMs);
     for (const [location, atMs] of this.#remindersMs) {
       if (atMs > nowMs) continue;
       this.#remindersMs.delete(location);
       this.add(location, nowMs);
     }
-    const looks = Math.max(MIN_COLD_LOOKS, (nowMs - (this.#lastTurnMs ?? nowMs)) * COLD_LOOKS_PER_MS);
+    const looks = Math.ceil(Math.max(MIN_COLD_LOOKS, sinceMs * COLD_LOOKS_PER_MS) * (isSparing ? QUIET_SHARE : 1));
     this.#lastTurnMs = nowMs;
     if (this.#cold.length === 0) this.#cold = [...this.#listed, ...unlisted()].reverse();
     for (const location of this.#cold.splice(-looks).reverse()) this.add(location, nowMs);
@@ -77,6 +89,7 @@ export class Rota {
   }
 
   changed(location: string, modifiedMs: number, nowMs: number): void {
+    this.#lastChangeMs = nowMs;
     if (modifiedMs < nowMs - HOT_MS) return;
     this.#hotUntilMs.delete(location);
     this.#hotUntilMs.set(location, nowMs + HOT_MS);
@@ -86,5 +99,17 @@ export class Rota {
 
   remind(location: string, atMs: number): void {
     this.#remindersMs.set(location, atMs);
+  }
+
+  #isQuiet(nowMs: number): boolean {
+    return nowMs - (this.#lastChangeMs ?? nowMs) > QUIET_AFTER_MS;
+  }
+
+  #turnHot(nowMs: number): void {
+    this.#lastHotTurnMs = nowMs;
+    for (const [location, untilMs] of this.#hotUntilMs) {
+      if (untilMs < nowMs) this.#hotUntilMs.delete(location);
+      else this.add(location, nowMs);
+    }
   }
 }
