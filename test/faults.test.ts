@@ -1,8 +1,8 @@
 // Real signals under continuous input. After each fault, the output must equal the senders' own count.
-import { appendFileSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { inject } from './chaos/faults.js';
 import { Rig } from './chaos/rig.js';
 import { isAlive, until } from './harness.js';
@@ -58,20 +58,34 @@ describe('with replicas alone', () => {
     expect(await survive(shared.rig, fault)).toEqual([true, executors]);
   });
 
-  test('the oracle finds a repeat, a loss and a wrong state', async () => {
+  test('nothing has come late or changed since', () => shared.rig.verifyAll());
+
+  const repeat = (line) => `${line}\n${line}`;
+  const lose = () => '';
+  const raise = (field) => (line) => line.replace(new RegExp(`(?<="${field}":)\\d+`), (n) => Number(n) + 1);
+  test.each([
+    ['sequences', /^.+$/m, repeat, '1 sequence numbers are repeated'],
+    ['sequences', /^.+$/m, lose, '1 sequence numbers are missing'],
+    ['sequences', /"rank":1}/, raise('rank'), '1 ranks are repeated'],
+    ['totals', /^.+$/m, repeat, '1 counts are repeated'],
+    ['windows', /^.+$/m, repeat, '1 windows are repeated'],
+    ['windows', /^.+$/m, lose, '1 windows are missing'],
+    ['windows', /^.+$/m, raise('count'), '1 windows are repeated, early or wrong'],
+    ['windows', /^.+$/m, raise('sum'), '1 windows are repeated, early or wrong'],
+    ['pairs', /^.+left.+right.+$/m, repeat, '1 pairs are repeated'],
+    ['pairs', /^.+left.+right.+$/m, lose, '1 pairs are missing'],
+    ['pairs', /^.+"left":\d+}$/m, lose, /1 pairs are missing, such as \d+ with none/],
+    ['pairs', /^{"key":"[^"]+","right".+$/m, lose, '1 pairs are missing, such as none with'],
+    ['pairs', /,"right":\d+(?<=left.+)/, lose, '1 pairs are repeated, early or wrong'],
+  ])('the oracle finds damage %# to %s', (query, where, damage, verdict) => {
     const { rig } = shared;
-    await rig.verifyAll();
-    const dir = rig.paths.output('files', 'sequences');
+    const dir = rig.paths.output('files', query);
     const names = readdirSync(dir, { recursive: true }).filter((name) => /^[^._].*\.jsonl$/.test(name));
-    const file = join(dir, names.sort()[0]);
+    const file = names.map((name) => join(dir, name)).find((path) => where.test(readFileSync(path, 'utf8')));
     const text = readFileSync(file, 'utf8');
-    const [first, ...rest] = text.split('\n');
-    appendFileSync(file, `${first}\n`);
-    await expect(rig.verifyAll()).rejects.toThrow('1 sequence numbers are repeated');
-    writeFileSync(file, rest.join('\n'));
-    await expect(rig.verifyAll()).rejects.toThrow('1 sequence numbers are missing');
-    writeFileSync(file, text.replace('"rank":1}', '"rank":2}'));
-    await expect(rig.verifyAll()).rejects.toThrow('1 ranks are repeated');
+    onTestFinished(() => writeFileSync(file, text));
+    writeFileSync(file, text.replace(where, damage));
+    expect(() => rig.verifyFromScratch(query)).toThrow(verdict);
   });
 });
 

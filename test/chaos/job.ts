@@ -1,5 +1,6 @@
 // The program under test: job.ts <run folder> <sender's port> <batch interval>
-import { type DStream, fileSink, fileSource, StreamingContext } from 'millrace';
+import { type Dataset, type DStream, fileSink, fileSource, StreamingContext } from 'millrace';
+import { DATASETS, withTime } from './datasets.js';
 import { type Event, INPUTS, layout } from './events.js';
 import { noteProgress } from './progress.js';
 import { QUERIES } from './queries.js';
@@ -23,5 +24,12 @@ const ssc = await StreamingContext.getOrCreate(paths.checkpoint, () => {
   return ssc;
 });
 ssc.addStreamingListener(noteProgress(paths.progress));
-await ssc.start();
-await ssc.awaitTermination();
+const events = withTime(ssc.context.readStream(fileSource<Event>(paths.input, { format: 'jsonl' })));
+const queries = Object.entries(DATASETS).map(async ([name, build]) => {
+  const rows: Dataset<object> = build(events);
+  const sink = fileSink(paths.output('files', name), { format: 'jsonl' });
+  const query = await rows.writeStream(sink, { name, trigger: batchInterval, checkpoint: paths.queryCheckpoint(name) });
+  await query.awaitTermination();
+});
+// The first failure ends the driver, and the next one resumes them all.
+await Promise.all([ssc.start().then(() => ssc.awaitTermination()), ...queries]);

@@ -105,7 +105,12 @@ export class Rig {
     await this.verify();
     const time = Date.now();
     await waitFor('a last batch to commit', () => this.progress.commitAfter(time));
-    this.#demandExact(new Oracle(this.paths));
+    this.verifyFromScratch();
+  }
+
+  /** Throws unless the output, or that of one query, now equals what was sent. */
+  verifyFromScratch(query?: string): void {
+    this.#demandExact(new Oracle(this.paths, query));
   }
 
   async close(): Promise<void> {
