@@ -5,6 +5,7 @@ import { beyondMemory, growth } from './growth.js';
 import { type Benchmark, formatRow, inScratch } from './measure.js';
 import { overload } from './overload.js';
 import { recovery } from './recovery.js';
+import { closedWindows, stateSize } from './state.js';
 
 const BENCHMARKS: Record<string, Benchmark> = {
   'word-count': wordCount,
@@ -13,6 +14,8 @@ const BENCHMARKS: Record<string, Benchmark> = {
   recovery,
   'beyond-memory': beyondMemory,
   growth,
+  'state-size': stateSize,
+  'closed-windows': closedWindows,
 };
 
 /** These take minutes, and run only when they are named. */
