@@ -24,7 +24,7 @@ export const bytes = known((value) => {
 export const duration = known((ms) => {
   const size = Math.abs(ms);
   if (size < 999.5) return `${short(ms)} ms`;
-  if (size < 120_000) return `${short(ms / 1000)} s`;
+  if (size < 120_000) return `${Number((ms / 1000).toPrecision(3))} s`;
   if (size < 7_200_000) return `${short(ms / 60_000)} min`;
   return size < 172_800_000 ? `${short(ms / 3_600_000)} h` : `${short(ms / 86_400_000)} d`;
 });

@@ -7,14 +7,12 @@ import { clusterFinding, isLive, jobFinding } from '../verdicts.js';
 
 const NAME: Column<JobSummary> = [
   'Application',
-  ({ id, name, deployMode, supervised }) => (
+  ({ id, name }) => (
     <>
       <a href={jobLink(id)}>
         <b>{name}</b>
       </a>
-      <small>
-        {id} · {supervised ? 'supervised' : `${deployMode} mode`}
-      </small>
+      <small>{id}</small>
     </>
   ),
   'prose',
@@ -54,7 +52,7 @@ export function ClusterPage({ cluster }: { cluster: ClusterView }) {
               <a href={jobLink(job.id)}>
                 <b>{job.name}</b>
               </a>
-              : {jobFinding(job).headline}. {jobFinding(job).detail}
+              : {jobFinding(job).headline}. {jobFinding(job).detail} {job.error?.message.split('\n')[0]}
             </li>
           ))}
           {workers
@@ -119,7 +117,7 @@ function Capacity({ workers, jobs }: Pick<ClusterView, 'workers' | 'jobs'>) {
   return (
     <Figures
       items={[
-        ['Applications running', inState('RUNNING'), `${inState('WAITING')} waiting`],
+        ['Applications', inState('RUNNING'), `running, ${inState('WAITING')} waiting`],
         ['Workers alive', count(alive.length), `of ${count(workers.length)}`],
         ['Cores in use', count(total('cores') - total('freeCores')), `of ${count(total('cores'))}`],
         ['Memory granted', bytes(total('memoryBytes') - total('freeMemoryBytes')), `of ${bytes(total('memoryBytes'))}`],

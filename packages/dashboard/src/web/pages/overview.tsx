@@ -80,10 +80,19 @@ function StreamHeading({ stream, several }: { stream: StreamView; several: boole
 
 function StreamCharts({ stream, since }: { stream: StreamView; since: number }) {
   const samples = stream.samples.filter(({ at }) => at >= since);
-  const times = samples.map(({ at }) => at);
+  // The lines break where the driver was down, so that an outage does not look like steady work.
+  const points = samples.flatMap((sample, index) =>
+    sample.attempt === (samples[index - 1] ?? sample).attempt
+      ? [{ at: sample.at, sample }]
+      : [
+          { at: sample.at - 1, sample: undefined },
+          { at: sample.at, sample },
+        ],
+  );
+  const times = points.map(({ at }) => at);
   const line = (label: string, pick: (sample: StreamSample) => number | undefined) => ({
     label,
-    values: samples.map((sample) => pick(sample) ?? null),
+    values: points.map(({ sample }) => (sample ? pick(sample) : null)),
   });
   const ofBatches = (label: string, field: 'processingMs' | 'maxProcessingMs' | 'schedulingDelayMs') =>
     line(label, (sample) => (sample.batches > 0 ? sample[field] : undefined));
@@ -201,7 +210,7 @@ function UsageCharts({ processes, since }: { processes: readonly ProcessView[]; 
   const seriesOf = (field: keyof UsageSample) =>
     lines.map(({ process: { label, role, attempt, state }, samples }) => ({
       label: state === 'RUNNING' ? label : `${label} (${role === 'executor' ? `attempt ${attempt}, ` : ''}ended)`,
-      values: times.map((time) => samples.get(time)?.[field] ?? null),
+      values: times.map((time) => samples.get(time)?.[field]),
     }));
   const headline = largest.length < reporting.length ? `${largest.length} of ${reporting.length}` : '';
   return (

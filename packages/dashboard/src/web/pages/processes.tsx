@@ -1,5 +1,5 @@
 import type { JobEvent, JobView, ProcessView, UsageSample } from '../../api.js';
-import { bytes, count, type Format, moment, percent, sentenceCase } from '../format.js';
+import { bytes, type Format, moment, percent, plural, sentenceCase } from '../format.js';
 import { jobLink } from '../location.js';
 import { Badge, State, Why } from '../parts/status.js';
 import { type Column, Table } from '../parts/table.js';
@@ -17,7 +17,7 @@ export function Processes({ view: { processes, job }, id }: { view: JobView; id:
       role === 'executor' && job.attempts > 1 && `attempt ${attempt}`,
       workerId,
       pid && `pid ${pid}`,
-      cores && `cores: ${count(cores)}`,
+      cores && plural(cores, 'core'),
     ]
       .filter(Boolean)
       .join(' · ');

@@ -28,7 +28,7 @@ export function BatchPage({ id, seq }: { id: string; seq: number }) {
               ['Records', count(batch.records), batch.deadLetters > 0 ? plural(batch.deadLetters, 'dead letter') : ''],
               ['Scheduling delay', duration(batch.schedulingDelayMs)],
               ['Processing time', duration(batch.processingMs)],
-              ['Tasks', count(batch.tasks), `${count(batch.failedTasks)} failed`],
+              ['Tasks', count(batch.tasks), batch.failedTasks > 0 ? `(${count(batch.failedTasks)} failed)` : ''],
             ]}
           />
           {batch.runs.length === 0 && <p class="empty">This batch ran no tasks.</p>}

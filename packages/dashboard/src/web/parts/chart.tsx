@@ -5,7 +5,8 @@ import { colorOf, useThemeVersion } from '../theme.js';
 
 export interface Series {
   label: string;
-  values: (number | null)[];
+  /** The line passes over an `undefined`, and breaks at a `null`. */
+  values: (number | null | undefined)[];
   /** A line to stay under, not a measurement. */
   limit?: boolean;
 }
@@ -29,7 +30,7 @@ const BINARY_STEPS = Array.from({ length: 50 }, (_, power) => 2 ** power);
 
 const lookOf = ({ limit }: Series, index: number) =>
   limit ? { color: '--muted', dash: [5, 5] } : { color: `--series-${index % 6}`, dash: DASHES[index % 5] ?? [] };
-const latest = (series: Series | undefined) => series?.values.findLast((value) => value !== null);
+const latest = (series: Series | undefined) => series?.values.findLast((value) => typeof value === 'number');
 
 /** A line chart over time. Its legend gives the latest figures as text, or those under the pointer. */
 export function Chart(props: Props) {
@@ -82,7 +83,7 @@ function Plot({ title, times, series, format, onPoint }: Props & { onPoint: (ind
     };
   }, [shape]);
   useEffect(() => plot.current?.setData(data), [times, series]);
-  const values = series[0]?.values.filter((value) => value !== null) ?? [];
+  const values = series[0]?.values.filter((value) => typeof value === 'number') ?? [];
   const range = `between ${format(Math.min(...values))} and ${format(Math.max(...values))}`;
   return <div class="plot" ref={box} role="img" aria-label={`${title} since ${moment(times[0])}: ${range}`} />;
 }
@@ -107,11 +108,11 @@ function optionsFor(
       y: { range: (_, min, max) => [Math.min(0, min), max > 0 ? max * 1.12 : 1] },
     },
     axes: [
-      { ...axis, size: 24, space: 80, grid: { show: false }, values: (_, ticks) => ticks.map(clock) },
+      { ...axis, size: 26, gap: 8, space: 68, grid: { show: false }, values: (_, ticks) => ticks.map(clock) },
       {
         ...axis,
-        size: 54,
-        space: 28,
+        size: 58,
+        space: 24,
         grid: { stroke: colorOf('--line'), width: 1 },
         values: (_, ticks) => ticks.map(format),
         ...(format === bytes && { incrs: BINARY_STEPS }),
@@ -127,7 +128,7 @@ function optionsFor(
           stroke,
           dash: dash.map((length) => length * devicePixelRatio),
           width: one.limit ? 1 : 1.75,
-          spanGaps: true,
+
           points: { show: (plot: uPlot) => plot.data[0].length === 1 },
           ...(alone && { fill: stroke.replace(')', ', 0.12)') }),
         };
