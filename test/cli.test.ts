@@ -34,7 +34,7 @@ it.each([
   ['submit --deploy-mode cluster ok.ts', /needs a running master, not local\[\*\]/],
   ['submit --supervise ok.ts', /^--supervise needs --deploy-mode cluster/],
   ['master --port 0 --recovery-dir ok.ts', /^The master cannot keep its records in \S+ok\.ts: /],
-  ['master --host 192.0.2.1 --port 0', /not a loopback address/],
+  ['master --host 192.0.2.1 --port 0', /without a secret/],
 ])('explains `millrace %s`', async (line, explanation) => {
   const { code, stdout, stderr } = await runMillrace(line.split(' '), { cwd: tempDir(FILES) });
   expect(stderr).toMatch(explanation);

@@ -1,5 +1,5 @@
 // The command line's grammar. Each action loads its own code, so that a command starts with only what it needs.
-import { DEFAULT_MASTER_PORT, VERSION } from '@millrace/common';
+import { configureSecurity, DEFAULT_MASTER_PORT, VERSION } from '@millrace/common';
 import { Command } from 'commander';
 import { checkFlags } from './flags.js';
 
@@ -12,6 +12,15 @@ function withSettings(command: Command): Command {
   return command
     .option('--conf <key=value>', 'a setting; may be repeated', repeated)
     .option('--properties-file <file>', 'a file of settings, which flags override');
+}
+
+function withSecurity(command: Command): void {
+  command
+    .option('--secret-file <file>', "holds the cluster's secret (default: MILLRACE_SECRET)")
+    .option('--tls-cert <file>', "this machine's certificate, in PEM form")
+    .option('--tls-key <file>', "the certificate's key")
+    .option('--tls-ca <file>', "the authority that signed the cluster's certificates")
+    .hook('preAction', () => configureSecurity(command.opts()));
 }
 
 function addSubmit(program: Command): void {
@@ -46,7 +55,8 @@ function addDaemons(program: Command): void {
     withSettings(
       program
         .command(name)
-        .option('--host <host>', 'the loopback address to listen on', LOOPBACK)
+        .option('--host <host>', 'the address to listen on; any but loopback needs a secret', LOOPBACK)
+        .option('--advertise-host <host>', 'the name or address by which others reach it (default: that of --host)')
         .option('--port <port>', 'the port to listen on; 0 picks a free one', String(port))
         .option('--webui-port <port>', 'accepted, with no effect: this version serves no web pages'),
     );
@@ -106,6 +116,7 @@ export async function runCommand(args: readonly string[]): Promise<void> {
   addSubmit(program);
   addDaemons(program);
   addControls(program);
+  program.commands.forEach(withSecurity);
   addCheckpoint(program);
   const command = program.commands.find((candidate) => candidate.name() === args[0]);
   const nested = command?.commands.find((candidate) => candidate.name() === args[1]);

@@ -22,6 +22,7 @@ const parseCores = integer(1, 65_535);
 
 interface DaemonFlags extends SettingsFlags {
   readonly host: string;
+  readonly advertiseHost?: string;
   readonly port: string;
   readonly webuiPort?: string;
 }
@@ -35,7 +36,7 @@ interface WorkerFlags extends DaemonFlags {
 async function prepare(
   name: string,
   flags: DaemonFlags,
-): Promise<{ host: string; port: number; config: Config; log: Logger }> {
+): Promise<{ host: string; advertiseHost: string | undefined; port: number; config: Config; log: Logger }> {
   const config = await loadConfig(flags);
   const log = createLogger(name);
   for (const warning of config.warnings()) log.warn(warning);
@@ -43,7 +44,7 @@ async function prepare(
     parsePort(flags.webuiPort, '--webui-port');
     log.warn('--webui-port has no effect: this version serves no web pages.');
   }
-  return { host: flags.host, port: parsePort(flags.port, '--port'), config, log };
+  return { host: flags.host, advertiseHost: flags.advertiseHost, port: parsePort(flags.port, '--port'), config, log };
 }
 
 function closeOnSignal(daemon: { close(): Promise<void> }): void {

@@ -2,7 +2,7 @@
 import { readFileSync, writeSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { Worker } from 'node:worker_threads';
-import { MillraceError, type Submission, toErrorInfo } from '@millrace/common';
+import { MillraceError, type Submission, setSecurity, toErrorInfo } from '@millrace/common';
 
 /** Carries the launch to the child, and its failure back. Arguments would be visible to every user of the machine. */
 export const CONTROL_FD = 3;
@@ -37,7 +37,9 @@ const WATCHDOG = `
 export async function receiveLaunch<Launch>({ runsUserCode = false } = {}): Promise<Launch> {
   let launch: Launch;
   try {
-    launch = JSON.parse(readFileSync(CONTROL_FD, 'utf8'));
+    const sent = JSON.parse(readFileSync(CONTROL_FD, 'utf8'));
+    launch = sent.launch;
+    setSecurity(sent.security);
   } catch {
     throw new MillraceError('NOT_LAUNCHED', 'This process received no launch. It is for a worker to start.');
   }

@@ -3,7 +3,7 @@ import { type IOType, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import type { Socket } from 'node:net';
 import { fileURLToPath } from 'node:url';
-import { MIB } from '@millrace/common';
+import { currentSecurity, MIB } from '@millrace/common';
 import { ErrorInfo } from '@millrace/common/generated/common';
 import { CONTROL_FD, LIFELINE_FD } from './child.js';
 
@@ -56,7 +56,10 @@ function whenFrozen(lifeline: Socket, timeoutMs: number, onFrozen: () => void): 
 export async function spawnChild({ role, launch, heapBytes, frozenAfterMs, cwd, stdio }: SpawnOptions): Promise<Child> {
   const flags = heapBytes === undefined ? [] : [`--max-old-space-size=${Math.ceil(heapBytes / MIB)}`];
   const entry = fileURLToPath(new URL(`./${role}-process.js`, import.meta.url));
-  const env = { ...process.env, NODE_OPTIONS: process.env.NODE_OPTIONS?.replace(HEAP_FLAGS, '') };
+  const NODE_OPTIONS = process.env.NODE_OPTIONS?.replace(HEAP_FLAGS, '');
+  // The secret goes with the launch, so that a program that prints its environment does not log it.
+  const env = { ...process.env, NODE_OPTIONS, MILLRACE_SECRET: undefined };
+  const security = currentSecurity();
   const child = spawn(process.execPath, [...flags, entry], { cwd, env, stdio: [...stdio, 'pipe', 'pipe'] });
   await once(child, 'spawn');
 
@@ -69,7 +72,7 @@ export async function spawnChild({ role, launch, heapBytes, frozenAfterMs, cwd, 
   control.setEncoding('utf8').on('data', (text: string) => {
     if (report.length < MAX_REPORT_CHARS) report += text;
   });
-  control.end(JSON.stringify(launch));
+  control.end(JSON.stringify({ launch, security }));
   let frozen = false;
   if (frozenAfterMs !== undefined) {
     whenFrozen(lifeline, frozenAfterMs, () => {

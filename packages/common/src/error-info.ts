@@ -2,6 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { inspect, types } from 'node:util';
 import { errorCode, MillraceError } from './errors.js';
 import type { ErrorInfo } from './generated/common.js';
+import { redact } from './redact.js';
 
 const MAX_CAUSES = 8;
 const MAX_MESSAGE_CHARS = 16_384;
@@ -38,7 +39,7 @@ function framesOf(error: Error): string[] {
 export function toErrorInfo(error: unknown, depth = 0): ErrorInfo {
   if (!types.isNativeError(error) && !(error instanceof Error)) {
     const message = typeof error === 'string' ? error : inspect(error);
-    return { name: 'Error', message: message.slice(0, MAX_MESSAGE_CHARS), frames: [], fromEngine: false };
+    return { name: 'Error', message: redact(message).slice(0, MAX_MESSAGE_CHARS), frames: [], fromEngine: false };
   }
   const fromEngine = error instanceof MillraceError;
   const code = errorCode(error);
@@ -47,7 +48,7 @@ export function toErrorInfo(error: unknown, depth = 0): ErrorInfo {
   const explained = fromEngine || own.length > 0 || code !== undefined;
   return {
     name: String(error.name),
-    message: String(error.message).slice(0, MAX_MESSAGE_CHARS),
+    message: redact(String(error.message)).slice(0, MAX_MESSAGE_CHARS),
     code,
     hint: error instanceof MillraceError ? error.hint : undefined,
     frames: explained ? own : all,

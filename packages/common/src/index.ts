@@ -11,6 +11,7 @@ export * from './master-url.js';
 export * from './near-miss.js';
 export * from './optional.js';
 export * from './options.js';
+export * from './redact.js';
 export * from './secret.js';
 export * from './shipping.js';
 export * from './submission.js';

@@ -6,14 +6,18 @@ export interface ProgramFiles {
   readonly filesDir: string | undefined;
 }
 
+/** Where a process listens, and the host by which others reach it if that is another. */
+export interface Binding {
+  readonly host: string;
+  readonly advertiseHost?: string | undefined;
+}
+
 /** All that an executor needs in order to start. */
-export interface ExecutorLaunch extends ProgramFiles {
+export interface ExecutorLaunch extends ProgramFiles, Binding {
   readonly appId: string;
   /** Never used twice within an application. */
   readonly executorId: string;
   readonly workerId: string;
-  /** Where the executor serves its blocks. */
-  readonly host: string;
   /** `host:port`. */
   readonly driverAddress: string;
   readonly cores: number;

@@ -2,6 +2,7 @@ import { writeSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { isatty } from 'node:tty';
 import type { Logger as Pino, pino as PinoFactory } from 'pino';
+import { redact } from './redact.js';
 
 export const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
@@ -32,11 +33,15 @@ function loadPino(): Pino {
 function write(severity: Severity, component: string, message: string, fields: Fields | undefined): void {
   if (LOG_LEVELS.indexOf(severity) < LOG_LEVELS.indexOf(threshold)) return;
   if (onTerminal) {
-    writeSync(2, `${new Date().toTimeString().slice(0, 8)} ${severity} ${component}: ${message}\n`);
+    writeSync(2, `${new Date().toTimeString().slice(0, 8)} ${severity} ${component}: ${redact(message)}\n`);
     return;
   }
   json ??= loadPino();
-  json[severity]({ component, ...fields }, message);
+  const shown = Object.entries(fields ?? {}).map(([key, value]) => [
+    key,
+    typeof value === 'string' ? redact(value) : value,
+  ]);
+  json[severity]({ component, ...Object.fromEntries(shown) }, redact(message));
 }
 
 /** Logs go to stderr: readable and quiet on a terminal, JSON otherwise. */

@@ -1,22 +1,29 @@
 import { createRequire } from 'node:module';
 import { isIPv4 } from 'node:net';
+import { getEnvironmentData, setEnvironmentData } from 'node:worker_threads';
 import { MillraceError } from './errors.js';
 import { readSecurity, type Security, type SecurityFlags } from './secret-sources.js';
 
 export type { Security, SecurityFlags };
 
-// On a global, since the program may import another copy of the package than the one that submits it.
-const SECURITY = Symbol.for('millrace.security');
-const holder = globalThis as { [SECURITY]?: Security };
+// As environment data, it is shared by every copy of the package, and passes to threads but not to child processes.
+const SECURITY = 'millrace.security';
+const stored = (): Security | undefined => getEnvironmentData(SECURITY) as Security | undefined;
 
 /** What guards this process's ports and what it presents to others. Unless it was set, the environment gives it. */
 export function currentSecurity(): Security {
-  holder[SECURITY] ??= readSecurity({}, process.env);
-  return holder[SECURITY];
+  const security = stored() ?? readSecurity({}, process.env);
+  setSecurity(security);
+  return security;
+}
+
+/** The secret, if this process has read one. It never throws, and so is safe to call while reporting an error. */
+export function knownSecret(): string | undefined {
+  return stored()?.secret;
 }
 
 export function setSecurity(security: Security): void {
-  holder[SECURITY] = security;
+  setEnvironmentData(SECURITY, security);
 }
 
 /** Applies a command's flags, over the environment. */

@@ -1,5 +1,5 @@
 import type { Program } from './generated/cluster.js';
-import type { ProgramFiles } from './launch.js';
+import type { Binding, ProgramFiles } from './launch.js';
 
 /** What `millrace submit` tells the program that it runs. */
 export interface Submission {
@@ -8,6 +8,8 @@ export interface Submission {
   readonly program: ProgramFiles;
   /** Set in cluster mode. */
   readonly driverId?: string | undefined;
+  /** Where its worker has the driver listen. Set in cluster mode. */
+  readonly binding?: Binding | undefined;
   /** From 1. Set in cluster mode. */
   readonly driverAttempt?: number | undefined;
   /** The program as the master already holds it. Set in cluster mode. */

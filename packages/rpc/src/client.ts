@@ -1,6 +1,8 @@
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import type * as Grpc from '@grpc/grpc-js';
+import { currentSecurity, type Security } from '@millrace/common';
+import { CLUSTER_TLS_NAME, callMetadata, channelCredentials } from './credentials.js';
 import { CHANNEL_OPTIONS, fromStatus, grpc, wireMethod } from './grpc.js';
 import { streamLink } from './link.js';
 import type { CallOptions, Calls, ServiceDefinition } from './service.js';
@@ -26,12 +28,17 @@ export class RpcClient<S extends ServiceDefinition> {
   readonly address: string;
   readonly call: Calls<S>;
   readonly #client: Grpc.Client;
+  readonly #metadata: Grpc.Metadata;
   readonly #sockets = new Sockets();
   readonly #openCalls = new Set<{ cancel(): void }>();
 
-  constructor(service: S, address: string) {
+  constructor(service: S, address: string, security: Security = currentSecurity()) {
     this.address = address;
-    this.#client = new (grpc().Client)(address, trackingCredentials(this.#sockets), CHANNEL_OPTIONS);
+    this.#metadata = callMetadata(security);
+    const credentials = trackingCredentials(channelCredentials(security, address), this.#sockets);
+    // TLS does not allow an IP address as the name that is asked for.
+    const name = security.tls && /^[\d.]+:|^\[/.test(address) && { 'grpc.ssl_target_name_override': CLUSTER_TLS_NAME };
+    this.#client = new (grpc().Client)(address, credentials, { ...CHANNEL_OPTIONS, ...name });
     const calls = Object.entries(service.methods).map(([name, method]) => [
       name,
       this.#bind(wireMethod(service, method)),
@@ -83,6 +90,7 @@ export class RpcClient<S extends ServiceDefinition> {
         requestSerialize,
         responseDeserialize,
         request,
+        this.#metadata,
         limit,
         (error, reply) => (error ? reject(fromStatus(error, this.address)) : resolve(reply)),
       );
@@ -92,7 +100,14 @@ export class RpcClient<S extends ServiceDefinition> {
 
   async *#download({ path, requestSerialize, responseDeserialize }: Method, request: unknown, options: CallOptions) {
     const limit = deadline(options.timeoutMs);
-    const call = this.#client.makeServerStreamRequest(path, requestSerialize, responseDeserialize, request, limit);
+    const call = this.#client.makeServerStreamRequest(
+      path,
+      requestSerialize,
+      responseDeserialize,
+      request,
+      this.#metadata,
+      limit,
+    );
     this.#track(call, options.signal);
     // A cancelled call reports an error after its reader has gone.
     call.on('error', () => {});
@@ -117,6 +132,7 @@ export class RpcClient<S extends ServiceDefinition> {
         path,
         requestSerialize,
         responseDeserialize,
+        this.#metadata,
         limit,
         (error, reply) => {
           if (error) reject(fromStatus(error, this.address));
@@ -133,7 +149,7 @@ export class RpcClient<S extends ServiceDefinition> {
   }
 
   #link({ path, requestSerialize, responseDeserialize }: Method) {
-    const call = this.#client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize);
+    const call = this.#client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize, this.#metadata);
     this.#track(call);
     return streamLink(call, (error) => fromStatus(error, this.address));
   }

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import type * as Grpc from '@grpc/grpc-js';
-import { errorMessage, fromErrorInfo, MIB, MillraceError, toErrorInfo } from '@millrace/common';
+import { errorCode, errorMessage, fromErrorInfo, MIB, MillraceError, toErrorInfo } from '@millrace/common';
 import { ErrorInfo } from '@millrace/common/generated/common';
 import type { MessageType, MethodDefinition, ServiceDefinition } from './service.js';
 
@@ -73,12 +73,36 @@ export function fromStatus(error: unknown, address: string): Error {
   const { metadata, details } = error as Partial<Grpc.ServiceError>;
   const [trailer] = metadata?.get(ERROR_TRAILER) ?? [];
   if (trailer instanceof Buffer) return fromErrorInfo(ErrorInfo.decode(trailer));
-  return new MillraceError('UNREACHABLE', `Cannot reach ${address}: ${plainly(details || errorMessage(error))}.`);
+  const reason = details || errorMessage(error);
+  return (
+    tlsFailure(reason, address) ?? new MillraceError('UNREACHABLE', `Cannot reach ${address}: ${plainly(reason)}.`)
+  );
+}
+
+/** Whether two processes disagree on the secret or on TLS. Trying again does not help. */
+export function isRefusal(error: unknown): boolean {
+  return ['UNAUTHENTICATED', 'TLS_FAILED'].includes(errorCode(error) ?? '');
+}
+
+function tlsFailure(reason: string, address: string): MillraceError | undefined {
+  if (/wrong version number|packet length too long/.test(reason)) {
+    return new MillraceError('TLS_FAILED', `${address} does not use TLS, and this process does.`, {
+      hint: 'Give every process of the cluster its TLS files, or none of them.',
+    });
+  }
+  const problem = /Last error: (?:Error[^:]*: )?(.*certificate.*?)(?:\.? Resolution note|$)/is.exec(reason)?.[1];
+  if (problem === undefined) return undefined;
+  return new MillraceError('TLS_FAILED', `The certificate of ${address} is not trusted: ${problem}.`, {
+    hint: "--tls-ca must be the authority that signed it, and it must name that host or 'millrace'.",
+  });
 }
 
 function plainly(reason: string): string {
   if (reason.includes('ECONNREFUSED')) return 'the connection was refused';
   if (reason.startsWith('Deadline exceeded')) return 'it did not answer in time';
   if (/^(Connection dropped|Call cancelled|read ECONNRESET|write EPIPE)/.test(reason)) return 'the connection was lost';
+  if (/Last error: (Failed to connect|.*Protocol error)/.test(reason)) {
+    return 'it hung up without a greeting (if it uses TLS, give --tls-ca)';
+  }
   return reason.replace(/\.? Resolution note.*/s, '');
 }

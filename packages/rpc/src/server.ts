@@ -1,23 +1,21 @@
 import { once } from 'node:events';
-import { type AddressInfo, createServer, isIPv4 } from 'node:net';
+import { type AddressInfo, createServer } from 'node:net';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import type * as Grpc from '@grpc/grpc-js';
-import { errorCode, errorMessage, MillraceError } from '@millrace/common';
+import { checkBind, currentSecurity, errorCode, errorMessage, MillraceError, type Security } from '@millrace/common';
+import { advertisedHost, formatAddress } from './addresses.js';
+import { requireSecret, serverCredentials } from './credentials.js';
 import { CHANNEL_OPTIONS, fromStatus, grpc, toStatus, wireMethod } from './grpc.js';
+import { KEEP_ALIVE_AFTER_MS } from './keep-alive.js';
 import { streamLink } from './link.js';
 import type { Handlers, MethodDefinition, ServiceDefinition } from './service.js';
 import { Sockets } from './sockets.js';
 
 /** How long `close` lets calls finish before it cuts them. */
 const CLOSE_GRACE_MS = 250;
-const KEEP_ALIVE_AFTER_MS = 10_000;
 
 type Handler = (input: unknown, cancelled?: AbortSignal) => unknown;
-
-export function formatAddress(host: string, port: number): string {
-  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
-}
 
 async function answer(produce: () => unknown, reply: Grpc.sendUnaryData<unknown>): Promise<void> {
   try {
@@ -73,16 +71,18 @@ function listenError(error: unknown, host: string, port: number): MillraceError 
     : new MillraceError('CANNOT_LISTEN', `Cannot listen on ${formatAddress(host, port)}: ${errorMessage(error)}`);
 }
 
-function isLoopback(host: string): boolean {
-  return host === 'localhost' || host === '::1' || (isIPv4(host) && host.startsWith('127.'));
-}
-
 /** Serves services of `proto/` on one port. */
 export class RpcServer {
-  readonly #server = new (grpc().Server)(CHANNEL_OPTIONS);
+  readonly #server: Grpc.Server;
+  readonly #security: Security;
   readonly #sockets = new Sockets();
-  // TCP keep-alive finds a peer whose machine has vanished. Unlike a ping, it is answered for a busy process too.
   readonly #listener = createServer({ noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEP_ALIVE_AFTER_MS });
+
+  constructor(security: Security = currentSecurity()) {
+    const interceptors = security.secret === undefined ? [] : [requireSecret(security.secret)];
+    this.#server = new (grpc().Server)({ ...CHANNEL_OPTIONS, interceptors });
+    this.#security = security;
+  }
 
   serve<S extends ServiceDefinition>(service: S, handlers: Handlers<S>): this {
     for (const [name, method] of Object.entries(service.methods)) {
@@ -92,14 +92,11 @@ export class RpcServer {
     return this;
   }
 
-  /** Port 0 picks a free port. Resolves to the `host:port` that it listens on. */
-  async listen(host: string, port: number): Promise<string> {
-    if (!isLoopback(host)) {
-      throw new MillraceError('NOT_LOOPBACK', `Refusing to listen on '${host}', which is not a loopback address.`, {
-        hint: 'Millrace runs code for whoever can reach it, and its links are not authenticated. Use 127.0.0.1.',
-      });
-    }
-    const injector = this.#server.createConnectionInjector(grpc().ServerCredentials.createInsecure());
+  /** Port 0 picks a free port. Resolves to the `host:port` by which others reach it. */
+  async listen(host: string, port: number, advertiseHost?: string): Promise<string> {
+    checkBind(host, this.#security);
+    const advertised = advertisedHost(host, advertiseHost);
+    const injector = this.#server.createConnectionInjector(serverCredentials(this.#security));
     this.#listener.on('connection', (socket) => {
       this.#sockets.add(socket);
       injector.injectConnection(socket);
@@ -111,7 +108,7 @@ export class RpcServer {
     }
     // Failing to accept one connection (EMFILE) must not end the others.
     this.#listener.on('error', () => {});
-    return formatAddress(host, (this.#listener.address() as AddressInfo).port);
+    return formatAddress(advertised, (this.#listener.address() as AddressInfo).port);
   }
 
   /** Lets the process exit although the port and its connections are open. */

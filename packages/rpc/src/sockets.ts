@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type * as Grpc from '@grpc/grpc-js';
-import { grpc } from './grpc.js';
+import { watchPeer } from './keep-alive.js';
 
 /** The connections of one client or server. grpc-js has no `unref`, so it is done on the sockets beneath it. */
 export class Sockets {
@@ -31,17 +31,22 @@ export class Sockets {
   }
 }
 
-/** Plain-text credentials that add each connection to `sockets`. No other part of a channel sees the socket. */
-export function trackingCredentials(sockets: Sockets): Grpc.ChannelCredentials {
-  const credentials = grpc().credentials.createInsecure();
+/** Makes credentials add each connection to `sockets`. No other part of a channel sees the socket. */
+export function trackingCredentials(credentials: Grpc.ChannelCredentials, sockets: Sockets): Grpc.ChannelCredentials {
   const createConnector = credentials._createSecureConnector.bind(credentials);
   credentials._createSecureConnector = (...settings) => {
     const connector = createConnector(...settings);
     return {
-      ...connector,
-      connect(socket) {
+      waitForReady: () => connector.waitForReady(),
+      getCallCredentials: () => connector.getCallCredentials(),
+      destroy: () => connector.destroy(),
+      async connect(socket) {
         sockets.add(socket);
-        return connector.connect(socket);
+        watchPeer(socket);
+        const connected = await connector.connect(socket);
+        // A TLS socket refs the connection beneath it directly.
+        if (connected.socket !== socket) sockets.add(connected.socket);
+        return connected;
       },
     };
   };

@@ -10,6 +10,7 @@ import { emptyState } from './state.js';
 
 export interface MasterOptions {
   readonly host: string;
+  readonly advertiseHost?: string | undefined;
   readonly port: number;
   readonly config: Config;
   /** Holds the uploads. */
@@ -29,11 +30,19 @@ export interface Master {
   close(): Promise<void>;
 }
 
-export async function startMaster({ host, port, config, dir, recoverable, log }: MasterOptions): Promise<Master> {
+export async function startMaster({
+  host,
+  advertiseHost,
+  port,
+  config,
+  dir,
+  recoverable,
+  log,
+}: MasterOptions): Promise<Master> {
   const server = new RpcServer();
   try {
     // First, so that a master that finds its port taken does not fence the one that holds it.
-    const address = await server.listen(host, port);
+    const address = await server.listen(host, port, advertiseHost);
     const { state, records, artifacts } = recoverable
       ? await (await import('./recovery-dir.js')).openRecoveryDir(dir)
       : { state: emptyState(randomUUID()), records: undefined, artifacts: new ArtifactStore(dir) };

@@ -1,6 +1,14 @@
 import { closeSync, openSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type ExecutorLaunch, errorMessage, formatDuration, formatSize, type Logger, required } from '@millrace/common';
+import {
+  type Binding,
+  type ExecutorLaunch,
+  errorMessage,
+  formatDuration,
+  formatSize,
+  type Logger,
+  required,
+} from '@millrace/common';
 import type { FromWorker, HeldProcess, Launch, ProcessExit, Program } from '@millrace/common/generated/cluster';
 import type { DriverLaunch } from '../child.js';
 import { isMasterAway, retryDelayMs } from '../client/connect.js';
@@ -11,7 +19,7 @@ import type { Download, ProcessFolder, WorkDir } from './work-dir.js';
 
 export interface ProcessesOptions {
   readonly workerId: string;
-  readonly host: string;
+  readonly bindings: Readonly<Record<'driver' | 'executor', Binding>>;
   readonly masterUrl: string;
   readonly workDir: WorkDir;
   /** Children write to this process's own output, and keep no logs. */
@@ -133,14 +141,14 @@ export class Processes {
   }
 
   #describe(job: NonNullable<Launch['role']>, folder: ProcessFolder, bundlePath: string | undefined): Description {
-    const { workerId, host, masterUrl } = this.#options;
+    const { workerId, bindings, masterUrl } = this.#options;
     const program = { bundlePath, filesDir: folder.files };
     if (job.$case === 'driver') {
       const spec = required(job.value.spec, "a driver's spec");
       // The submitter may know the master by a name that means nothing here.
       const conf = { ...spec.conf, master: masterUrl };
       const { driverId, attempt: driverAttempt } = job.value;
-      const submission = { conf, program, driverId, driverAttempt, uploaded: spec.program };
+      const submission = { conf, program, driverId, driverAttempt, uploaded: spec.program, binding: bindings.driver };
       const { entry, args, mainExport } = spec;
       const launch: DriverLaunch = { submission, entry, args, mainExport, progressPath: folder.progress };
       return {
@@ -152,7 +160,7 @@ export class Processes {
     }
     const { appId, executorId, cores } = job.value;
     const { driverAddress, executorMemoryBytes: memoryBytes, conf } = required(job.value.spec, "an application's spec");
-    const identity = { appId, executorId, workerId, host, driverAddress };
+    const identity = { appId, executorId, workerId, ...bindings.executor, driverAddress };
     const launch: ExecutorLaunch = { ...identity, ...program, cores, memoryBytes, scratchDir: folder.scratch, conf };
     return { role: 'executor', launch };
   }

@@ -1,5 +1,6 @@
 import { mkdir } from 'node:fs/promises';
 import {
+  type Config,
   deferred,
   errorMessage,
   formatClusterUrl,
@@ -11,9 +12,10 @@ import {
   VERSION,
 } from '@millrace/common';
 import { type FromWorker, MasterDefinition, type ToWorker, WorkerDefinition } from '@millrace/common/generated/cluster';
-import { type Link, RpcClient, RpcServer } from '@millrace/rpc';
+import { isRefusal, type Link, RpcClient, RpcServer } from '@millrace/rpc';
 import { retryDelayMs } from '../client/connect.js';
 import { timestamp } from '../ids.js';
+import { childBindings } from './bindings.js';
 import { readLogs } from './logs.js';
 import { Processes } from './processes.js';
 import { WorkDir } from './work-dir.js';
@@ -24,6 +26,7 @@ export interface WorkerOptions {
   /** Each is `host:port`. They are tried in turn, for as long as it takes. */
   readonly masters: readonly string[];
   readonly host: string;
+  readonly advertiseHost?: string | undefined;
   readonly port: number;
   readonly cores: number;
   readonly memoryBytes: number;
@@ -32,6 +35,7 @@ export interface WorkerOptions {
   /** The worker is a guest in a driver: it never keeps the process alive, and its children share its output. */
   readonly embedded: boolean;
   readonly log: Logger;
+  readonly config?: Config;
 }
 
 /** One attempt to belong to a master. */
@@ -62,7 +66,7 @@ export class Worker {
       throw new MillraceError('BAD_WORK_DIR', `Cannot use ${options.workDir} as a work folder: ${errorMessage(error)}`);
     });
     const server = new RpcServer();
-    return new Worker(options, server, await server.listen(options.host, options.port));
+    return new Worker(options, server, await server.listen(options.host, options.port, options.advertiseHost));
   }
 
   private constructor(options: WorkerOptions, server: RpcServer, address: string) {
@@ -74,7 +78,7 @@ export class Worker {
     this.#workDir = workDir;
     this.#processes = new Processes({
       workerId: this.id,
-      host: options.host,
+      bindings: childBindings(options, options.config),
       masterUrl: formatClusterUrl(options.masters),
       workDir,
       shareOutput: options.embedded,
@@ -121,7 +125,10 @@ export class Worker {
     this.#session = session;
     link.listen({
       onMessage: ({ message }) => this.#obey(session, message),
-      onClose: (error) => this.#reconnect(error?.message ?? `${client.address} closed the link.`),
+      onClose: (error) =>
+        isRefusal(error)
+          ? this.#giveUp(error)
+          : this.#reconnect(error?.message ?? `${client.address} closed the link.`),
     });
     const identity = { version: VERSION, id: this.id, address: this.address, pid: process.pid };
     const value = {
@@ -146,8 +153,7 @@ export class Worker {
         break;
       }
       case 'refused':
-        this.#disconnect();
-        for (const outcome of [this.#registered, this.#refused]) outcome.reject(fromErrorInfo(message.value));
+        this.#giveUp(fromErrorInfo(message.value));
         break;
       case 'launch':
         this.#processes.launch(message.value);
@@ -173,6 +179,11 @@ export class Worker {
     this.#workDir.share(client.call, programs).catch((error: unknown) => {
       this.#options.log.warn(`Cannot give the master the programs that run here: ${errorMessage(error)}`);
     });
+  }
+
+  #giveUp(error: unknown): void {
+    this.#disconnect();
+    for (const outcome of [this.#registered, this.#refused]) outcome.reject(error);
   }
 
   #disconnect(): void {

@@ -8,6 +8,17 @@ export const CLUSTER_SETTINGS = {
   'cores.max': optional(integer(1), 'Executor cores for the whole application. By default, all that are free.'),
   'executor.cores': optional(integer(1), 'Cores of one executor. By default, all that its worker grants at once.'),
   'executor.memory': setting(size, '1g', "Memory of one executor: its threads' heaps and its blocks."),
+  'executor.bindAddress': optional(text, 'Set on a worker: where its executors listen. By default, its `--host`.'),
+  'executor.host': optional(
+    text,
+    'Set on a worker: the host by which its executors are reached. By default, as it is.',
+  ),
+  'driver.bindAddress': optional(text, "Where a driver listens. By default, `driver.host`, or its worker's `--host`."),
+  'driver.host': optional(
+    text,
+    "The host by which executors reach a driver. By default, its address towards the master, or its worker's.",
+  ),
+  'driver.port': setting(integer(0, 65_535), '0', 'The port on which a driver listens. 0 picks a free one.'),
   'driver.cores': setting(integer(1), '1', 'Cores that a cluster-mode driver takes.'),
   'driver.memory': setting(size, '1g', "The driver's heap limit."),
   'driver.supervise': setting(flag, 'false', 'Whether a cluster-mode driver is restarted when it fails.'),

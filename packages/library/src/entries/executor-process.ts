@@ -10,6 +10,6 @@ setLogLevel(new Config(launch.conf).get('log.level'));
 // The threads start first, and load while this one loads gRPC.
 const executor = new Executor(launch, THREAD_ENTRY);
 const server = new RpcServer().serve(BlocksDefinition, { exchange: (link) => executor.servePeer(link) });
-const address = await server.listen(launch.host, 0);
+const address = await server.listen(launch.host, 0, launch.advertiseHost);
 await executor.serveDriver(new RpcClient(DriverDefinition, launch.driverAddress).call.attach(), address);
 process.exit(0);

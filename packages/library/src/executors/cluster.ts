@@ -1,15 +1,29 @@
 import { startApplication } from '@millrace/cluster';
-import type { MasterUrl } from '@millrace/common';
+import { type Binding, type Config, currentSecurity, currentSubmission, type MasterUrl } from '@millrace/common';
 import { DriverDefinition } from '@millrace/common/generated/executor';
 import type { Driver } from '@millrace/driver';
-import { RpcServer } from '@millrace/rpc';
+import { localHostTowards, RpcServer } from '@millrace/rpc';
+
+/** A worker knows its own machine better than the settings do, which were written on the submitter's. */
+async function driverBinding(config: Config, master: MasterUrl): Promise<Binding> {
+  const fromWorker = currentSubmission()?.binding;
+  if (fromWorker) return fromWorker;
+  const advertiseHost = config.get('driver.host');
+  let host = config.get('driver.bindAddress') ?? advertiseHost;
+  // Without a secret, the whole cluster is on loopback.
+  if (master.kind === 'cluster' && currentSecurity().secret !== undefined) {
+    for (const address of master.addresses) host ??= await localHostTowards(address);
+  }
+  return { host: host ?? '127.0.0.1', advertiseHost };
+}
 
 /** Asks a master for executors, and lets them attach. Resolves to the function that gives them back. */
 export async function requestExecutors(driver: Driver, master: MasterUrl): Promise<() => Promise<void>> {
   const { config, roster } = driver;
   const server = new RpcServer().serve(DriverDefinition, { attach: (link) => roster.attach(link) });
   try {
-    const driverAddress = await server.listen('127.0.0.1', 0);
+    const { host, advertiseHost } = await driverBinding(config, master);
+    const driverAddress = await server.listen(host, config.get('driver.port'), advertiseHost);
     const application = await startApplication(
       { config, master, driverAddress },
       {

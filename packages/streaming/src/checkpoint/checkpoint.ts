@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { type Config, createLogger, MillraceError, required, SETTINGS } from '@millrace/common';
+import { type Config, createLogger, MillraceError, redactSettings, required, SETTINGS } from '@millrace/common';
 import { BatchRecord, type Graph, type JournalChange, QueryRecord } from '@millrace/common/generated/checkpoint';
 import { KEY_HASH_VERSION } from '@millrace/serde';
 import { Epoch, Journal, type Store } from '@millrace/storage';
@@ -55,7 +55,7 @@ function queryRecord(stored: Stored | undefined, { graph, config, zeroTimeMs }: 
     keyGroups: old?.keyGroups ?? config.get('streaming.state.keyGroups'),
     zeroTimeMs: old && old.graph?.batchIntervalMs === graph.batchIntervalMs ? old.zeroTimeMs : zeroTimeMs,
     graph,
-    conf,
+    conf: redactSettings(conf),
   };
 }
 

@@ -1,0 +1,26 @@
+import { expect, test } from 'vitest';
+import { redact, redactArguments, redactSettings } from './redact.js';
+import { setSecurity } from './secret.js';
+
+setSecurity({ secret: 'the-cluster-$&-word' });
+
+test.each([
+  ['sent the-cluster-$&-word twice: the-cluster-$&-word', 'sent [redacted] twice: [redacted]'],
+  ['postgres://ann:p@ss@db:5432/shop', 'postgres://ann:[redacted]@db:5432/shop'],
+  ['redis://:pw@cache', 'redis://:[redacted]@cache'],
+  ['https://a.example/x?sv=1&sig=abc%3D&se=2', 'https://a.example/x?sv=1&sig=[redacted]&se=2'],
+  ['AccountName=a;AccountKey=b64==;x=1', 'AccountName=a;AccountKey=[redacted];x=1'],
+  ["host=db password='two words' user=ann", 'host=db password=[redacted] user=ann'],
+  ['Unexpected token: } at http://host:80/a@b', 'Unexpected token: } at http://host:80/a@b'],
+])('redact(%j)', (text, shown) => expect(redact(text)).toBe(shown));
+
+test('settings are hidden by name and by value', () => {
+  const settings = { 'db.password': 'a', 's3.accessKey': 'b', feed: 'mqtt://u:c@h', 'streaming.state.keyGroups': '8' };
+  expect(Object.values(redactSettings(settings))).toEqual(['[redacted]', '[redacted]', 'mqtt://u:[redacted]@h', '8']);
+});
+
+test('arguments are hidden in each way that they can be written', () => {
+  expect(redactArguments(['--token', 'a', '--db-pass=b c', 'in.txt', '--no-token', '--out', 'x']).join(' ')).toBe(
+    '--token [redacted] --db-pass=[redacted] in.txt --no-token --out x',
+  );
+});
