@@ -9,7 +9,7 @@ export interface Refusal {
 
 const HEALTH = /^\/(health|ready)z?$/;
 /** The page and its files, which hold no data. It must load before it can ask for the secret. */
-const SHELL = /^\/(index\.html|favicon\.\w+|assets\/\w[\w.-]*)?$/;
+const SHELL = /^\/((assets\/)?\w[\w.-]*\.(html|js|css|svg|ico))?$/;
 /** What a form on another site can send without asking first. */
 const FORM_TYPE = /^\s*(text\/plain|application\/x-www-form-urlencoded|multipart\/form-data)/i;
 
