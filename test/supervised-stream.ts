@@ -28,7 +28,8 @@ const ssc = await StreamingContext.getOrCreate(dir + '/checkpoint', () => {
 });
 await ssc.start();
 await ssc.awaitTermination();
-console.log('drained');`;
+console.log('drained');
+writeFileSync(dir + '/drained', '');`;
 
 export function countingStream() {
   const dir = tempDir({ 'count.ts': PROGRAM });

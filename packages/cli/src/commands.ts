@@ -34,6 +34,7 @@ function addSubmit(program: Command): void {
     .option('--deploy-mode <mode>', 'client (default) runs the driver here; cluster runs it on a worker')
     .option('--supervise', 'in cluster mode, restart the driver when it fails')
     .option('--wait', 'in cluster mode, wait for the driver and exit with its result')
+    .option('--queue <name>', "the master's queue to run in")
     .option('--name <name>', "the application's name")
     .option('--class <export>', 'call this export of the entry file')
     .option('--files <a,b>', 'files to ship to the driver and the executors; may be repeated', repeated)

@@ -47,9 +47,18 @@ async function prepare(
   return { host: flags.host, advertiseHost: flags.advertiseHost, port: parsePort(flags.port, '--port'), config, log };
 }
 
-function closeOnSignal(daemon: { close(): Promise<void> }): void {
-  for (const signal of ['SIGINT', 'SIGTERM'])
-    process.once(signal, () => daemon.close().then(() => process.exit(0), fail));
+/** The first SIGTERM lets a worker drain. Ctrl-C, and any later signal, does not wait. */
+function closeOnSignal(daemon: { drain?(): Promise<void>; close(): Promise<void> }): void {
+  let isClosing = false;
+  const close = (): void => {
+    if (!isClosing) daemon.close().then(() => process.exit(0), fail);
+    isClosing = true;
+  };
+  process.once('SIGINT', close).once('SIGTERM', async () => {
+    process.once('SIGTERM', close);
+    await daemon.drain?.();
+    close();
+  });
 }
 
 export async function runMaster(flags: DaemonFlags & { readonly recoveryDir?: string }): Promise<void> {

@@ -14,6 +14,14 @@ const START_ALLOWANCE_MS = 20_000;
 /** These would override the limits that the launch sets, for every thread. */
 const HEAP_FLAGS = /--max[-_](?:old[-_]space|semi[-_]space|heap)[-_]size(?:[-_]percentage)?[= ]\d+/g;
 
+/** A process that the child has started may hold its output open long after its own exit. */
+const OUTPUT_GRACE_MS = 200;
+
+/** Takes what a child writes. */
+interface Output {
+  write(data: Uint8Array): void;
+}
+
 export interface SpawnOptions {
   readonly role: 'driver' | 'executor';
   readonly launch: unknown;
@@ -22,7 +30,7 @@ export interface SpawnOptions {
   /** A driver that is frozen for this long is killed. */
   readonly frozenAfterMs?: number | undefined;
   readonly cwd?: string | undefined;
-  readonly stdio: readonly [IOType, IOType | number, IOType | number];
+  readonly stdio: readonly [IOType, IOType | Output, IOType | Output];
 }
 
 export interface Exit {
@@ -60,12 +68,16 @@ export async function spawnChild({ role, launch, heapBytes, frozenAfterMs, cwd, 
   // The secret goes with the launch, so that a program that prints its environment does not log it.
   const env = { ...process.env, NODE_OPTIONS, MILLRACE_SECRET: undefined };
   const security = currentSecurity();
-  const child = spawn(process.execPath, [...flags, entry], { cwd, env, stdio: [...stdio, 'pipe', 'pipe'] });
+  const child = spawn(process.execPath, [...flags, entry], { cwd, env, stdio: [...stdio.map((end) => (typeof end === 'string' ? end : 'pipe')), 'pipe', 'pipe'] });
   await once(child, 'spawn');
 
   const control = child.stdio[CONTROL_FD] as Socket;
   const lifeline = child.stdio[LIFELINE_FD] as Socket;
-  const handles = [child, control, lifeline];
+  const outputs = stdio.flatMap((end, fd) =>
+    typeof end === 'string' ? [] : [(child.stdio[fd] as Socket).on('data', (data) => end.write(data))],
+  );
+  child.once('exit', () => setTimeout(() => outputs.map((output) => output.destroy()), OUTPUT_GRACE_MS).unref());
+  const handles = [child, control, lifeline, ...outputs];
   // A child that dies before it has read its launch resets the pipe. Its exit tells the story.
   for (const handle of handles) handle.on('error', () => {}).unref();
   let report = '';

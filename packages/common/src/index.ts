@@ -1,5 +1,6 @@
 export * from './clock.js';
 export * from './config/config.js';
+export * from './config/queues.js';
 export { integer } from './config/setting.js';
 export * from './deferred.js';
 export * from './error-info.js';

@@ -12,6 +12,8 @@ export class AttachedExecutor {
    * has kept busy must not blame its executors for the silence.
    */
   silentBeats = 0;
+  /** It is to be let go, so nothing should settle on it. */
+  retiring = false;
   readonly #link: ExecutorLink;
   readonly #broadcasts = new Set<string>();
   #lastCode: WeakRef<PackedCode> | undefined;

@@ -68,8 +68,9 @@ export class Driver implements Engine {
     this.roster.once('added', () =>
       setTimeout(() => this.#assembled.resolve(this.roster.cores), STRAGGLER_WAIT_MS).unref(),
     );
-    this.roster.on('lost', (executorId, reason) => {
-      log.warn(`Executor ${executorId} was lost: ${reason}`);
+    this.roster.on('lost', (executorId, reason, wasRetiring) => {
+      if (wasRetiring) log.info(`Executor ${executorId} has retired.`);
+      else log.warn(`Executor ${executorId} was lost: ${reason}`);
       this.#dispatch({ kind: 'executorLost', executorId, reason });
     });
     this.roster.on('message', (_, { $case, value }) => {
@@ -90,6 +91,12 @@ export class Driver implements Engine {
     } finally {
       if (--this.#holds === 0) clearInterval(this.#keepAlive);
     }
+  }
+
+  /** Gives the executor no more tasks, if others can take them, and resolves when the jobs that run now have ended. */
+  async finishWorkOn(executorId: string): Promise<void> {
+    if (this.roster.staying.length > 0) this.#dispatch({ kind: 'executorRetiring', executorId });
+    await Promise.allSettled([...this.#jobs.values()].map(({ promise }) => promise));
   }
 
   nextId(): number {

@@ -5,7 +5,8 @@ import { AttachedExecutor, type ExecutorLink } from './attached-executor.js';
 
 interface RosterEvents {
   added: [executor: ExecutorInfo];
-  lost: [executorId: string, reason: string];
+  retiring: [executorId: string];
+  lost: [executorId: string, reason: string, wasRetiring: boolean];
   /** It is emitted before `lost`, when the process may well be alive and someone must end it. */
   frozen: [executorId: string, reason: string];
   /** Follows `added`, `lost` and a new grant. */
@@ -15,6 +16,8 @@ interface RosterEvents {
 
 /** The live executors. A dropped link counts as a loss at once, and silence after a timeout. */
 export class Roster extends EventEmitter<RosterEvents> {
+  /** Each says whether its owner still needs a retiring executor. */
+  readonly needs = new Set<(executorId: string) => boolean>();
   readonly #executors = new Map<string, AttachedExecutor>();
   /** The master's word of a death can overtake the dead executor's greeting. */
   readonly #lostBeforeGreeting = new Set<string>();
@@ -46,8 +49,17 @@ export class Roster extends EventEmitter<RosterEvents> {
     return [...this.#executors.values()];
   }
 
+  /** All but those that are retiring. */
+  get staying(): AttachedExecutor[] {
+    return this.all.filter(({ retiring }) => !retiring);
+  }
+
+  get grantedCores(): number {
+    return this.#grantedCores;
+  }
+
   get cores(): number {
-    return this.all.reduce((cores, { info }) => cores + info.cores, 0);
+    return this.staying.reduce((cores, { info }) => cores + info.cores, 0);
   }
 
   /** Whether executors are on their way. */
@@ -83,6 +95,13 @@ export class Roster extends EventEmitter<RosterEvents> {
     });
   }
 
+  retire(executorId: string): void {
+    const executor = this.#executors.get(executorId);
+    if (!executor) return;
+    executor.retiring = true;
+    this.emit('retiring', executorId);
+  }
+
   /** Nothing that the executor says afterwards is heard. */
   remove(executorId: string, reason: string): void {
     const executor = this.#executors.get(executorId);
@@ -93,7 +112,7 @@ export class Roster extends EventEmitter<RosterEvents> {
     this.#executors.delete(executorId);
     executor.close();
     this.#sendPeers();
-    this.emit('lost', executorId, reason);
+    this.emit('lost', executorId, reason, executor.retiring);
     this.emit('changed');
   }
 

@@ -15,6 +15,7 @@ const SETTING_FLAGS = {
   executorMemory: 'executor.memory',
   executorCores: 'executor.cores',
   totalExecutorCores: 'cores.max',
+  queue: 'queue',
 } as const satisfies Record<string, ConfigKey>;
 
 interface SubmitFlags extends SettingsFlags, Partial<Record<keyof typeof SETTING_FLAGS, string>> {

@@ -6,6 +6,7 @@ import { pipeline } from 'node:stream/promises';
 import { MillraceError } from '@millrace/common';
 import type { Artifact, ArtifactChunk } from '@millrace/common/generated/cluster';
 import type { Store } from '@millrace/storage';
+import { removeUnused, touch } from '../cleanup.js';
 
 /** A folder of files, each named by the SHA-256 of its content. Several processes may share it. */
 export class ArtifactStore {
@@ -24,7 +25,13 @@ export class ArtifactStore {
   }
 
   has(artifact: Artifact): boolean {
+    // Whoever asks is about to use it, so it must not be cleaned away now.
+    void touch(this.pathOf(artifact));
     return existsSync(this.pathOf(artifact));
+  }
+
+  removeUnused(inUse: readonly Artifact[], beforeMs: number): Promise<void> {
+    return removeUnused(this.#dir, new Set(inUse.map(({ hash }) => hash)), beforeMs);
   }
 
   /** The file appears whole or not at all, and only if its size and hash are as declared. */

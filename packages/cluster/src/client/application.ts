@@ -31,6 +31,8 @@ export interface ApplicationOptions {
 export interface ApplicationEvents {
   /** The cores now granted to executors, on every change. */
   onGrant(totalCores: number): void;
+  /** The executor is no longer part of the grant, and is to be let go in good order. */
+  onRetire(executorId: string): void;
   onExecutorLost(executorId: string, reason: string): void;
   /** The application was killed, or its executors keep failing. `close` is still due. */
   onEnded(error: MillraceError): void;
@@ -88,6 +90,7 @@ export async function startApplication(options: ApplicationOptions, events: Appl
     patient: driverId !== undefined,
     prepare,
     onGrant: grants.update,
+    onRetire: events.onRetire,
     onExecutorLost: events.onExecutorLost,
     onEnded(error) {
       grants.stop();

@@ -16,7 +16,7 @@ export async function startLocalCluster(
   const folder = createTempFolder('cluster');
   // The driver reports all that matters to the user, who would otherwise read it twice.
   const { debug } = createLogger('local-cluster');
-  const common = { host: '127.0.0.1', port: 0, log: { debug, info: debug, warn: debug, error: debug } };
+  const common = { host: '127.0.0.1', port: 0, config, log: { debug, info: debug, warn: debug, error: debug } };
   const workers: Worker[] = [];
   let master: Master | undefined;
   const close = async (): Promise<void> => {
@@ -25,7 +25,7 @@ export async function startLocalCluster(
     folder.remove();
   };
   try {
-    master = await startMaster({ ...common, config, dir: join(folder.path, 'master'), recoverable: false });
+    master = await startMaster({ ...common, dir: join(folder.path, 'master'), recoverable: false });
     for (let index = 0; index < count; index++) {
       const workDir = join(folder.path, `worker-${index}`);
       workers.push(

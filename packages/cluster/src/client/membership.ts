@@ -17,6 +17,7 @@ export interface MembershipOptions {
   /** Uploads what this master lacks, and describes the application. */
   prepare(master: MasterClient['call']): Promise<ApplicationSpec>;
   onGrant(grant: Grant): void;
+  onRetire(executorId: string): void;
   onExecutorLost(executorId: string, reason: string): void;
   onEnded(error: MillraceError): void;
 }
@@ -149,6 +150,9 @@ export class Membership {
         this.noteExecutor(message.value.executorId);
         this.#dropped.delete(message.value.executorId);
         this.#options.onExecutorLost(message.value.executorId, message.value.reason);
+        break;
+      case 'retire':
+        this.#options.onRetire(message.value);
         break;
       case 'stop':
         if (!this.#stopping) process.kill(process.pid, 'SIGTERM');

@@ -1,5 +1,5 @@
 // What the master refuses to take on. Each check gives the error, or nothing.
-import { MillraceError } from '@millrace/common';
+import { DEFAULT_QUEUE, MillraceError, type Queues } from '@millrace/common';
 import type { ApplicationSpec, DriverSpec, WorkerSpec } from '@millrace/common/generated/cluster';
 import { type ApplicationRecord, attemptCount, type ClusterState, liveAttempt } from './state.js';
 
@@ -54,5 +54,19 @@ export function refuseApplication(
   return (
     checkVersion('This driver', spec.version, version) ??
     checkSize('An executor', executorCores, spec.executorMemoryBytes)
+  );
+}
+
+export function refuseQueue(
+  { conf: { queue = DEFAULT_QUEUE } }: DriverSpec | ApplicationSpec,
+  queues: Queues,
+): MillraceError | undefined {
+  if (queues.has(queue)) return undefined;
+  return new MillraceError(
+    'UNKNOWN_QUEUE',
+    `The master has no queue '${queue}'. It has: ${[...queues.keys()].join(', ')}.`,
+    {
+      hint: "Queues are made by the master's setting deploy.queues.",
+    },
   );
 }

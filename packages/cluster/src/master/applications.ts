@@ -7,7 +7,7 @@ import type {
   ExecutorLoss,
   ToApplication,
 } from '@millrace/common/generated/cluster';
-import { activeExecutors, grantedCores, type Offer, shortfallOf } from './placement.js';
+import { activeExecutors, grantedCores, type Offer } from './placement.js';
 import { killProcess, launchProcess } from './processes.js';
 import {
   type ApplicationRecord,
@@ -61,8 +61,8 @@ export function launchExecutor(step: Step, app: ApplicationRecord, offer: Offer)
 }
 
 /** Tells the driver what it has and why it has no more, if either has changed. */
-export function announceGrant(step: Step, app: ApplicationRecord, offers: readonly Offer[]): void {
-  const grant = { cores: grantedCores(app), shortfall: shortfallOf(offers, app) };
+export function announceGrant(step: Step, app: ApplicationRecord, shortfall: string | undefined): void {
+  const grant = { cores: grantedCores(app), shortfall };
   if (grant.cores === app.grant?.cores && grant.shortfall === app.grant.shortfall) return;
   app.grant = grant;
   tell(step, app, { $case: 'grant', value: grant });
@@ -119,12 +119,14 @@ export function dropExecutor(step: Step, app: ApplicationRecord, { executorId, r
 export function executorGone(step: Step, executor: ExecutorRecord, departure: Departure): void {
   const { appId, executorId } = executor.role;
   const app = step.state.applications.get(appId);
-  const reason = executor.killedBecause ?? departure.reason;
-  executor.ended = { state: app?.ended ? 'FINISHED' : 'FAILED', at: step.now, reason };
+  const { killedBecause, retiredBecause } = executor;
+  const reason = retiredBecause ?? killedBecause ?? departure.reason;
+  executor.ended = { state: app?.ended || retiredBecause ? 'FINISHED' : 'FAILED', at: step.now, reason };
   if (!app || app.ended) return;
   step.emit({ kind: 'log', level: 'warn', message: `Executor ${executorId} of ${appId} is lost: ${reason}.` });
   tell(step, app, { $case: 'lost', value: { executorId, reason } });
-  if (executor.killedBecause === undefined && !departure.withWorker) countFailure(step, app, executor, reason);
+  if ((killedBecause ?? retiredBecause) === undefined && !departure.withWorker)
+    countFailure(step, app, executor, reason);
   forgetOldest(app.executors, (other) => other.ended, RETAINED_EXECUTORS);
 }
 

@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { required, VERSION } from '@millrace/common';
 import type { DriverStatus, MasterDefinition } from '@millrace/common/generated/cluster';
 import type { Handlers } from '@millrace/rpc';
-import { refuseDriver } from './admission.js';
+import { refuseDriver, refuseQueue } from './admission.js';
 import { relayLog } from './log-relay.js';
 import type { MasterShell } from './shell.js';
 import type { ClusterState } from './state.js';
@@ -31,7 +31,7 @@ export function commandHandlers(shell: MasterShell): Commands {
   const { state } = shell;
   return {
     submitDriver(spec) {
-      const error = refuseDriver(spec, VERSION);
+      const error = refuseDriver(spec, VERSION) ?? refuseQueue(spec, shell.queues);
       if (error) throw error;
       const driverId = shell.newId('driver');
       shell.dispatch({ kind: 'submit', driverId, spec });

@@ -66,6 +66,9 @@ function batchNote(batch: OpenBatch | undefined): string {
 function endingOf(step: Step, driver: DriverRecord, process: AttemptRecord, departure: Departure): Ending {
   const { exitCode, error, batch } = departure;
   const at = step.now;
+  // It stopped because it was told to, with its work unfinished.
+  if (process.retiredBecause && driver.request === 'NONE')
+    return { state: 'FAILED', at, reason: process.retiredBecause, error };
   if (exitCode === 0) return { state: 'FINISHED', at, reason: departure.reason, exitCode };
   const reason = process.killedBecause ?? departure.reason;
   if (driver.request === 'KILL') return { state: 'KILLED', at, reason };
@@ -91,7 +94,7 @@ export function attemptGone(step: Step, process: AttemptRecord, departure: Depar
   }
   const ranLong = process.started !== undefined && at - process.started.at >= ATTEMPT_STABLE_AFTER_MS;
   // Waiting helps only against a cause that the next attempt would meet as well.
-  if (departure.progressed || departure.withWorker || ranLong) driver.failuresInARow = 0;
+  if (departure.progressed || departure.withWorker || process.retiredBecause || ranLong) driver.failuresInARow = 0;
   restartOrGiveUp(step, driver, supervision, ending);
 }
 

@@ -77,10 +77,8 @@ async function* relayProcess(
       () => {},
     );
   try {
-    const next = { ...from };
     for await (const chunk of client.call.readLog({ processId: id, follow, from }, { signal })) {
-      next[chunk.stderr ? 'stderrBytes' : 'stdoutBytes'] += chunk.data.length;
-      yield { ...chunk, next: { ...next } };
+      yield { ...chunk, next: { ...from, ...chunk.next, attempt: from.attempt } };
     }
   } catch (error) {
     throw errorCode(error) === 'UNREACHABLE' ? gone(errorMessage(error)) : error;

@@ -46,8 +46,7 @@ describe('placement', () => {
     expect(c.send({ kind: 'disconnected', peer: 'a' })).toEqual(['w0 kill app0.0', 'close a']);
     expect(c.exited('w0', 'app0.0')).toEqual([
       'w0 launch d.1 x1',
-      'w0 launch app1.0 x1',
-      'b grant 1: asked for 2 cores, 1 is free',
+      'b grant 0: the free cores are kept for another queue, or for a driver that has no executor yet',
     ]);
   });
 

@@ -1,4 +1,4 @@
-import { formatDuration, type MillraceError, toErrorInfo, unreachable } from '@millrace/common';
+import { formatDuration, type MillraceError, type Queues, toErrorInfo, unreachable } from '@millrace/common';
 import type {
   ApplicationSpec,
   FromApplication,
@@ -6,32 +6,15 @@ import type {
   Resume,
   WorkerRegistration,
 } from '@millrace/common/generated/cluster';
-import { refuseApplication, refuseEnded, refuseWorker } from './admission.js';
+import { refuseApplication, refuseEnded, refuseQueue, refuseWorker } from './admission.js';
 import { adoptApplication } from './adoption.js';
-import {
-  addApplication,
-  announceGrant,
-  clientExited,
-  DISCONNECTED,
-  dropExecutor,
-  endApplication,
-  launchExecutor,
-  tell,
-} from './applications.js';
-import { addDriver, launchAttempt } from './drivers.js';
-import { type Offer, offersOf, placeDriver, placeExecutors } from './placement.js';
+import { addApplication, clientExited, DISCONNECTED, dropExecutor, endApplication, tell } from './applications.js';
+import { addDriver } from './drivers.js';
 import { tellWorker } from './processes.js';
 import { killJob, rearmStops, stopJob, stopOverdue } from './requests.js';
-import {
-  type ApplicationRecord,
-  type ClusterState,
-  liveAttempt,
-  type MasterEffect,
-  type MasterEvent,
-  type Peer,
-  type Step,
-  type WorkerRecord,
-} from './state.js';
+import { drainWorker, retirementOverdue } from './retirement.js';
+import { schedule } from './schedule.js';
+import type { ApplicationRecord, ClusterState, MasterEffect, MasterEvent, Peer, Step, WorkerRecord } from './state.js';
 import { loseWorker, processGone, reconcile, seatWorker } from './workers.js';
 
 const TICKS_PER_TIMEOUT = 10;
@@ -40,6 +23,7 @@ const HEARTBEATS_PER_TIMEOUT = 4;
 export interface MachineOptions {
   readonly version: string;
   readonly workerTimeoutMs: number;
+  readonly queues: Queues;
   /** Empty, or as an earlier master left it. The machine takes it over. */
   readonly state: ClusterState;
   newApplicationId(): string;
@@ -74,7 +58,7 @@ export class MasterMachine {
       }
     };
     const step = { state: this.state, now, emit };
-    if (this.#apply(step, event)) schedule(step);
+    if (this.#apply(step, event)) schedule(step, this.#options.queues);
     return effects;
   }
 
@@ -104,6 +88,9 @@ export class MasterMachine {
         return true;
       case 'stop-overdue':
         stopOverdue(step, event.id);
+        return true;
+      case 'retirement-overdue':
+        retirementOverdue(step, event.workerId, event.id);
         return true;
       case 'exit-reported':
         clientExited(step, event.exit);
@@ -148,6 +135,10 @@ export class MasterMachine {
     const worker = this.#workersByPeer.get(peer);
     if (!worker) return message?.$case === 'register' && this.#registerWorker(step, peer, message.value);
     worker.silentTicks = 0;
+    if (message?.$case === 'drain') {
+      drainWorker(step, worker);
+      return true;
+    }
     if (message?.$case !== 'started' && message?.$case !== 'exited') return false;
     const { processId } = message.value;
     const process = worker.processes.get(processId);
@@ -195,7 +186,10 @@ export class MasterMachine {
 
   #registerApplication(step: Step, peer: Peer, spec: ApplicationSpec, resume?: Resume): void {
     const known = resume ? this.state.applications.get(resume.appId) : unanswered(this.state, spec);
-    const error = refuseApplication(spec, this.#options.version, this.state) ?? refuseEnded(known);
+    const error =
+      refuseApplication(spec, this.#options.version, this.state) ??
+      refuseEnded(known) ??
+      (resume ? undefined : refuseQueue(spec, this.#options.queues));
     if (error) {
       step.emit({ kind: 'to-application', peer, message: { $case: 'ended', value: refusal(error) } });
       step.emit({ kind: 'close', peer });
@@ -240,26 +234,4 @@ function probed(step: Step, id: string, listening: boolean): boolean {
     else endApplication(step, app, { state: 'FAILED', reason: DISCONNECTED });
   }
   return !listening;
-}
-
-/** Drivers go before executors, and each kind in order of arrival. One that does not fit holds no other back. */
-function schedule(step: Step): void {
-  const { state } = step;
-  const reserved: Offer[] = [];
-  let offers = offersOf(state);
-  for (const driver of state.drivers.values()) {
-    const worker = driver.ended || liveAttempt(driver) ? undefined : placeDriver(offers, driver.spec);
-    if (!worker) continue;
-    // Its room is kept through a pause, or an application that takes every free core would shut it out for good.
-    if (driver.pausedBecause === undefined) launchAttempt(step, driver, worker);
-    else reserved.push({ worker, cores: driver.spec.cores, memoryBytes: driver.spec.memoryBytes });
-    offers = offersOf(state, reserved);
-  }
-  const connected = [...state.applications.values()].filter((app) => app.peer !== undefined);
-  for (const app of connected) {
-    const placed = app.pausedBecause === undefined ? placeExecutors(offers, app) : [];
-    for (const offer of placed) launchExecutor(step, app, offer);
-    if (placed.length > 0) offers = offersOf(state, reserved);
-  }
-  for (const app of connected) announceGrant(step, app, offers);
 }

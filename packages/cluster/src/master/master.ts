@@ -4,9 +4,10 @@ import { MasterDefinition } from '@millrace/common/generated/cluster';
 import { RpcServer } from '@millrace/rpc';
 import { ArtifactStore } from '../artifacts/store.js';
 import { artifactHandlers } from '../artifacts/transfer.js';
+import { sweepPeriodically } from '../cleanup.js';
 import { commandHandlers } from './commands.js';
 import { MasterShell } from './shell.js';
-import { emptyState } from './state.js';
+import { artifactsInUse, emptyState } from './state.js';
 
 export interface MasterOptions {
   readonly host: string;
@@ -46,7 +47,13 @@ export async function startMaster({
     const { state, records, artifacts } = recoverable
       ? await (await import('./recovery-dir.js')).openRecoveryDir(dir)
       : { state: emptyState(randomUUID()), records: undefined, artifacts: new ArtifactStore(dir) };
-    const shell = new MasterShell({ workerTimeoutMs: config.get('worker.timeout'), state, records, log });
+    const shell = new MasterShell({
+      workerTimeoutMs: config.get('worker.timeout'),
+      queues: config.get('deploy.queues'),
+      state,
+      records,
+      log,
+    });
     await shell.onceStored(undefined);
     server.serve(MasterDefinition, {
       attachWorker: (link) => shell.attachWorker(link),
@@ -54,7 +61,11 @@ export async function startMaster({
       ...commandHandlers(shell),
       ...artifactHandlers(artifacts, config.get('deploy.maxUploadSize')),
     });
+    const stopSweeping = sweepPeriodically(config, log, (beforeMs) =>
+      artifacts.removeUnused(artifactsInUse(state), beforeMs),
+    );
     const close = async (): Promise<void> => {
+      stopSweeping();
       shell.close();
       await Promise.all([server.close(), records?.close()]);
     };

@@ -30,14 +30,16 @@ export function offersOf(state: ClusterState, reserved: readonly Offer[] = []): 
     return { worker, cores: free.cores - coresOf(held), memoryBytes: free.memoryBytes - heldBytes };
   };
   return [...state.workers.values()]
-    .filter((worker) => worker.peer !== undefined)
+    .filter((worker) => worker.peer !== undefined && !worker.draining)
     .map(offerOf)
     .sort((a, b) => b.cores - a.cores);
 }
 
 /** The executors that the application can count on. */
 export function activeExecutors(app: ApplicationRecord): ExecutorRecord[] {
-  return [...app.executors.values()].filter((executor) => !executor.ended && executor.killedBecause === undefined);
+  return [...app.executors.values()].filter(
+    (executor) => !executor.ended && (executor.killedBecause ?? executor.retiredBecause) === undefined,
+  );
 }
 
 export const grantedCores = (app: ApplicationRecord): number => coresOf(activeExecutors(app));
@@ -52,7 +54,11 @@ const smallestExecutor = ({ spec }: ApplicationRecord): Resources => ({
 });
 
 /** The executors to add. Cores are dealt to the workers in turn, first to those that run the least of this application. */
-export function placeExecutors(offers: readonly Offer[], app: ApplicationRecord): Offer[] {
+export function placeExecutors(
+  offers: readonly Offer[],
+  app: ApplicationRecord,
+  allowance = Number.POSITIVE_INFINITY,
+): Offer[] {
   const unit = smallestExecutor(app);
   const fixedSize = app.spec.executorCores !== undefined;
   const held = new Map<string, number>();
@@ -66,7 +72,9 @@ export function placeExecutors(offers: readonly Offer[], app: ApplicationRecord)
       return { worker: offer.worker, room: Math.floor(Math.min(offer.cores / unit.cores, byMemory)), units: 0 };
     });
 
-  let wanted = Math.floor(((app.spec.maxCores ?? Number.POSITIVE_INFINITY) - grantedCores(app)) / unit.cores);
+  let wanted = Math.floor(
+    Math.min(allowance, (app.spec.maxCores ?? Number.POSITIVE_INFINITY) - grantedCores(app)) / unit.cores,
+  );
   for (let open = shares; wanted > 0 && open.length > 0; open = open.filter(({ room, units }) => units < room)) {
     for (const share of open.slice(0, wanted)) share.units++;
     wanted -= open.length;

@@ -38,7 +38,7 @@ describe('a master with records', () => {
   ])("moves a worker's driver when %s", (_, happen) => {
     const c = running();
     c.restart();
-    expect([...c.worker('spare', 1), ...c.send({ kind: 'probed', id: 'w0', listening: true })]).toEqual([]);
+    expect([...c.worker('spare', 2), ...c.send({ kind: 'probed', id: 'w0', listening: true })]).toEqual([]);
     expect(happen(c)).toContain('spare launch d.2 x1');
   });
 
@@ -99,6 +99,7 @@ describe('a master without records', () => {
     const c = running();
     c.send({ kind: 'disconnected', peer: 'w0' });
     c.exited('w1', 'app0.0');
+    c.worker('spare', 1, { memoryBytes: 1 });
     c.restart({ withRecords: false });
     const effects = arrive(
       () => back(c, 'w0', c.held('d.1', report)),

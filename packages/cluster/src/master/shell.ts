@@ -1,5 +1,5 @@
 import { EventEmitter, once } from 'node:events';
-import { deferred, type Logger, MillraceError, systemClock, unreachable, VERSION } from '@millrace/common';
+import { deferred, type Logger, MillraceError, type Queues, systemClock, unreachable, VERSION } from '@millrace/common';
 import type { FromApplication, FromWorker, ToApplication, ToWorker } from '@millrace/common/generated/cluster';
 import type { Link } from '@millrace/rpc';
 import { jobIds } from '../ids.js';
@@ -13,6 +13,7 @@ const MAX_WAKE_MS = 2 ** 31 - 1;
 
 export interface ShellOptions {
   readonly workerTimeoutMs: number;
+  readonly queues: Queues;
   readonly state: ClusterState;
   /** Without them, the state goes with the process. */
   readonly records: Records | undefined;
@@ -21,6 +22,7 @@ export interface ShellOptions {
 
 /** Connects the machine to links, timers, records and the log. It decides nothing, and never keeps the process alive. */
 export class MasterShell {
+  readonly queues: Queues;
   readonly #machine: MasterMachine;
   readonly #log: Logger;
   readonly #workers = new Map<Peer, Link<ToWorker, FromWorker>>();
@@ -35,9 +37,10 @@ export class MasterShell {
   #nextPeer = 0;
   #closed = false;
 
-  constructor({ workerTimeoutMs, state, records, log }: ShellOptions) {
+  constructor({ workerTimeoutMs, queues, state, records, log }: ShellOptions) {
     const newApplicationId = (): string => this.newId('app');
-    this.#machine = new MasterMachine({ version: VERSION, workerTimeoutMs, state, newApplicationId });
+    this.queues = queues;
+    this.#machine = new MasterMachine({ version: VERSION, workerTimeoutMs, queues, state, newApplicationId });
     this.#records = records;
     this.#log = log;
     this.#ticker = setInterval(() => {

@@ -1,6 +1,7 @@
 // What the master knows, as plain data, and the events and effects through which it meets the world.
 import type {
   ApplicationSpec,
+  Artifact,
   AttemptFailure,
   DriverExit,
   DriverSpec,
@@ -13,6 +14,7 @@ import type {
   ToWorker,
   WorkerSpec,
 } from '@millrace/common/generated/cluster';
+import { artifactsOf } from '../artifacts/transfer.js';
 
 /** Names one link. The shell never uses a number twice. */
 export type Peer = number;
@@ -31,8 +33,9 @@ export type MasterEvent =
   | { readonly kind: 'probed'; readonly id: string; readonly listening: boolean }
   /** Due every `tickMs`. */
   | { readonly kind: 'tick' }
-  /** These two answer a `wake` effect. The id is a driver's or an application's. */
+  /** These answer a `wake` effect. The id is a driver's or an application's. */
   | { readonly kind: 'pause-over'; readonly id: string }
+  | { readonly kind: 'retirement-overdue'; readonly workerId: string; readonly id: string }
   | { readonly kind: 'stop-overdue'; readonly id: string };
 
 /** The shell carries these out in order, once the state that they came from is stored. */
@@ -60,6 +63,8 @@ export interface WorkerRecord {
   readonly processes: Map<string, ProcessRecord>;
   /** Counted, not timed, so that neither a pause of the master nor a jump of its clock makes workers look silent. */
   silentTicks: number;
+  /** It gets nothing new. Like `retiredBecause` this is not stored: the worker says it again to the next master. */
+  draining?: boolean;
   lostBecause?: string | undefined;
 }
 
@@ -78,6 +83,8 @@ export interface ProcessRecord<R extends Role = Role> extends Resources {
   readonly role: R;
   readonly workerId: string;
   started?: { readonly pid: number; readonly at: number } | undefined;
+  /** Set once it has been asked to hand its work over and go. */
+  retiredBecause?: string | undefined;
   /** Set once it is to be killed. */
   killedBecause?: string | undefined;
   ended?: Ending | undefined;
@@ -99,6 +106,8 @@ export interface DriverRecord {
   /** Since an attempt last ran well. It sets the back-off. */
   failuresInARow: number;
   lastFailure?: AttemptFailure | undefined;
+  /** Why it waits although a worker has room. It is worked out anew, and not stored. */
+  heldBecause?: string | undefined;
   /** Set while no attempt may start. */
   pausedBecause?: string | undefined;
   ended?: Ending | undefined;
@@ -173,4 +182,11 @@ export function forgetOldest<T>(records: Map<string, T>, isOver: (record: T) => 
   if (records.size <= keep) return;
   const over = [...records].filter(([, record]) => isOver(record));
   for (const [id] of over.slice(0, Math.max(0, over.length - keep))) records.delete(id);
+}
+
+/** What a process of a job that has not ended could still need. */
+export function artifactsInUse({ drivers, applications }: ClusterState): Artifact[] {
+  return [...drivers.values(), ...applications.values()].flatMap(({ ended, spec }) =>
+    ended ? [] : artifactsOf(spec.program),
+  );
 }

@@ -33,14 +33,14 @@ function workerStatus(worker: WorkerRecord): WorkerStatus {
     freeCores: free.cores,
     memoryBytes,
     freeMemoryBytes: free.memoryBytes,
-    reason,
+    reason: reason ?? (worker.draining ? 'it is shutting down' : undefined),
   };
 }
 
 function driverNote(state: ClusterState, driver: DriverRecord): string | undefined {
   if (driver.ended) return driver.ended.reason;
   if (liveAttempt(driver)) return driver.request === 'STOP' ? 'it is stopping' : undefined;
-  return driver.pausedBecause ?? whyNoRoom(offersOf(state), driver.spec, 'the driver');
+  return driver.pausedBecause ?? driver.heldBecause ?? whyNoRoom(offersOf(state), driver.spec, 'the driver');
 }
 
 export function driverStatus(state: ClusterState, driver: DriverRecord): DriverStatus {

@@ -21,11 +21,14 @@ describe('a supervised driver', () => {
     expect(c.app('new', { driverId: 'd', driverAttempt: 2 })).toContain('w1 launch app1.0 x1');
   });
 
-  it("takes its own executor's core when its worker is lost", () => {
+  it('waits for room for an executor too when its worker is lost', () => {
     const c = running();
     expect(c.send({ kind: 'disconnected', peer: 'w0' })).toContain('w1 kill app0.0');
-    expect(c.exited('w1', 'app0.0')).toEqual(['w1 launch d.2 x1']);
-    expect(c.worker('w0', 1, { processes: [c.held('d.1')] }, 'again')).toEqual(['again kill d.1']);
+    expect(c.exited('w1', 'app0.0')).toEqual([]);
+    expect(c.worker('w0', 1, { processes: [c.held('d.1')] }, 'again')).toEqual([
+      'again kill d.1',
+      'again launch d.2 x1',
+    ]);
   });
 
   it.each([

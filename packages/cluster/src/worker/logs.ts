@@ -1,16 +1,39 @@
-import { type FileHandle, open } from 'node:fs/promises';
+import { open } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { errorMessage, MillraceError } from '@millrace/common';
+import { errorCode, errorMessage, MillraceError } from '@millrace/common';
 import type { LogChunk, LogPosition } from '@millrace/common/generated/cluster';
+import { logFileAt, logFileStarts } from './log-files.js';
 import type { ProcessFolder } from './work-dir.js';
 
 const CHUNK_BYTES = 64 * 1024;
 const POLL_MS = 50;
 const TAIL_BYTES = 16 * 1024;
 
-async function readAt(file: FileHandle, position: number, length: number): Promise<Buffer> {
-  const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(length), 0, length, position);
-  return buffer.subarray(0, bytesRead);
+/**
+ * A log from an offset, or from its oldest file if that is later, up to its present size only: a chatty process must
+ * not keep its other log from being read. A negative offset counts from the end of the last file.
+ */
+async function* readFrom(path: string, offset: number): AsyncIterable<{ data: Buffer; end: number }> {
+  const starts = await logFileStarts(path);
+  const first = offset < 0 ? starts.length - 1 : starts.findLastIndex((start) => start <= offset);
+  for (const start of starts.slice(Math.max(0, first))) {
+    const file = await open(logFileAt(path, start)).catch((error: unknown) => {
+      // It has just been rotated away.
+      if (errorCode(error) !== 'ENOENT') throw error;
+    });
+    if (!file) continue;
+    try {
+      const { size } = await file.stat();
+      for (let at = Math.max(0, offset < 0 ? size + offset : offset - start); at < size; ) {
+        const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(CHUNK_BYTES), 0, CHUNK_BYTES, at);
+        if (bytesRead === 0) break;
+        at += bytesRead;
+        yield { data: buffer.subarray(0, bytesRead), end: start + at };
+      }
+    } finally {
+      await file.close();
+    }
+  }
 }
 
 /** Both logs of a process from a position or their start, and on for as long as `expectMore` says so. */
@@ -20,44 +43,30 @@ export async function* readLogs(
   expectMore: () => boolean,
   signal: AbortSignal,
 ): AsyncIterable<LogChunk> {
-  const logs: { file: FileHandle; stderr: boolean; position: number }[] = [];
-  try {
-    for (const stderr of [false, true]) {
-      const file = await open(stderr ? folder.stderr : folder.stdout).catch((error: unknown) => {
-        throw new MillraceError('LOG_UNAVAILABLE', `The worker cannot read the log: ${errorMessage(error)}`);
-      });
-      logs.push({ file, stderr, position: (stderr ? from?.stderrBytes : from?.stdoutBytes) ?? 0 });
-    }
-    for (;;) {
-      // Asked before the read, so that a process's last words are never missed.
-      const more = expectMore();
-      for (const log of logs) {
-        // Up to the present size only, or a chatty process would keep its other log from being read.
-        const { size } = await log.file.stat();
-        while (log.position < size) {
-          const data = await readAt(log.file, log.position, CHUNK_BYTES);
-          log.position = data.length > 0 ? log.position + data.length : size;
-          yield { stderr: log.stderr, data };
+  const next = { attempt: 0, stdoutBytes: from?.stdoutBytes ?? 0, stderrBytes: from?.stderrBytes ?? 0 };
+  for (;;) {
+    // Asked before the read, so that a process's last words are never missed.
+    const more = expectMore();
+    try {
+      for (const name of ['stdout', 'stderr'] as const) {
+        for await (const { data, end } of readFrom(folder[name], next[`${name}Bytes`])) {
+          next[`${name}Bytes`] = end;
+          yield { stderr: name === 'stderr', data, next: { ...next } };
         }
       }
-      if (!more) return;
-      await sleep(POLL_MS, undefined, { signal });
+    } catch (error) {
+      throw new MillraceError('LOG_UNAVAILABLE', `The worker cannot read the log: ${errorMessage(error)}`);
     }
-  } finally {
-    await Promise.all(logs.map(({ file }) => file.close()));
+    if (!more) return;
+    await sleep(POLL_MS, undefined, { signal });
   }
 }
 
 /** The end of a log, or nothing if it cannot be read. */
 export async function tailOf(path: string): Promise<string> {
-  let file: FileHandle | undefined;
+  let tail = '';
   try {
-    file = await open(path);
-    const { size } = await file.stat();
-    return (await readAt(file, Math.max(0, size - TAIL_BYTES), TAIL_BYTES)).toString();
-  } catch {
-    return '';
-  } finally {
-    await file?.close();
-  }
+    for await (const { data } of readFrom(path, -TAIL_BYTES)) tail += data.toString();
+  } catch {}
+  return tail;
 }

@@ -1,4 +1,3 @@
-import { closeSync, openSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   type Binding,
@@ -14,6 +13,7 @@ import type { DriverLaunch } from '../child.js';
 import { isMasterAway, retryDelayMs } from '../client/connect.js';
 import { readProgress } from '../progress.js';
 import { type Child, type Exit, type SpawnOptions, spawnChild } from '../spawn.js';
+import { type LogLimits, RotatingLog } from './log-files.js';
 import { tailOf } from './logs.js';
 import type { Download, ProcessFolder, WorkDir } from './work-dir.js';
 
@@ -24,6 +24,7 @@ export interface ProcessesOptions {
   readonly workDir: WorkDir;
   /** Children write to this process's own output, and keep no logs. */
   readonly shareOutput: boolean;
+  readonly logLimits: LogLimits;
   readonly log: Logger;
   readonly download: Download;
   report(message: FromWorker['message']): void;
@@ -97,6 +98,15 @@ export class Processes {
     entry.child?.kill('SIGKILL');
   }
 
+  running(): Launch[] {
+    return [...this.#entries.values()].flatMap(({ launch, exit }) => (launch && !exit ? [launch] : []));
+  }
+
+  /** Resolves when no process is left, counting those that are launched meanwhile. */
+  async allGone(): Promise<void> {
+    while (this.#lives.size > 0) await Promise.all(this.#lives);
+  }
+
   async killAll(): Promise<void> {
     for (const processId of this.#entries.keys()) this.kill(processId);
     await Promise.all(this.#lives);
@@ -125,17 +135,22 @@ export class Processes {
       return { reason: `it was ${entry.killed ? 'killed' : 'stopped'} before it started` };
 
     const options = this.#describe(job, folder, bundlePath);
-    const logs = shareOutput ? [] : [openSync(folder.stdout, 'a'), openSync(folder.stderr, 'a')];
+    const { logLimits } = this.#options;
+    const logs = shareOutput ? [] : [folder.stdout, folder.stderr].map((path) => new RotatingLog(path, logLimits));
+    const closeLogs = (): void => {
+      for (const log of logs) log.close();
+    };
     const [stdout = 'inherit', stderr = 'inherit'] = logs;
     try {
       entry.child = await spawnChild({ ...options, cwd: folder.files, stdio: ['ignore', stdout, stderr] });
-    } finally {
-      for (const fd of logs) closeSync(fd);
+    } catch (error) {
+      closeLogs();
+      throw error;
     }
     if (entry.killed) this.kill(processId);
     else if (entry.terminated) entry.child.kill('SIGTERM');
     report({ $case: 'started', value: { processId, pid: entry.child.pid } });
-    const exit = await entry.child.exited;
+    const exit = await entry.child.exited.finally(closeLogs);
     const reason = await explain(exit, folder, options);
     return { exitCode: exit.code, reason, error: exit.error, ...readProgress(folder.progress) };
   }

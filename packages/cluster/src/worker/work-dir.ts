@@ -1,9 +1,10 @@
 import { constants } from 'node:fs';
 import { copyFile, mkdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Artifact, ArtifactChunk, Program } from '@millrace/common/generated/cluster';
+import type { Artifact, ArtifactChunk, Launch, Program } from '@millrace/common/generated/cluster';
 import { ArtifactStore } from '../artifacts/store.js';
 import { artifactsOf, uploadMissing } from '../artifacts/transfer.js';
+import { removeUnused } from '../cleanup.js';
 import type { MasterClient } from '../client/connect.js';
 import { plainName } from '../ids.js';
 
@@ -59,6 +60,19 @@ export class WorkDir {
   /** Removes what only a running process needs. */
   async release(folder: ProcessFolder): Promise<void> {
     for (const dir of [folder.bundle, folder.scratch]) await rm(dir, { recursive: true, force: true });
+  }
+
+  /** Removes the folders of ended processes, and the artifacts, that have not been used since `beforeMs`. */
+  async removeUnused(running: readonly Launch[], beforeMs: number): Promise<void> {
+    await removeUnused(
+      join(this.#root, 'processes'),
+      new Set(running.map(({ processId }) => plainName(processId))),
+      beforeMs,
+    );
+    await this.#cache.removeUnused(
+      running.flatMap(({ role }) => artifactsOf(role?.value.spec?.program)),
+      beforeMs,
+    );
   }
 
   /** A copy, since a process may write to its files. */

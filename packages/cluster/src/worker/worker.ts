@@ -13,6 +13,7 @@ import {
 } from '@millrace/common';
 import { type FromWorker, MasterDefinition, type ToWorker, WorkerDefinition } from '@millrace/common/generated/cluster';
 import { isRefusal, type Link, RpcClient, RpcServer } from '@millrace/rpc';
+import { sweepPeriodically } from '../cleanup.js';
 import { retryDelayMs } from '../client/connect.js';
 import { timestamp } from '../ids.js';
 import { childBindings } from './bindings.js';
@@ -34,8 +35,8 @@ export interface WorkerOptions {
   readonly workDir: string;
   /** The worker is a guest in a driver: it never keeps the process alive, and its children share its output. */
   readonly embedded: boolean;
+  readonly config: Config;
   readonly log: Logger;
-  readonly config?: Config;
 }
 
 /** One attempt to belong to a master. */
@@ -60,6 +61,8 @@ export class Worker {
   #retry: NodeJS.Timeout | undefined;
   #clusterId: string | undefined;
   #failures = 0;
+  #draining = false;
+  readonly #stopSweeping: () => void;
 
   static async start(options: WorkerOptions): Promise<Worker> {
     await mkdir(options.workDir, { recursive: true }).catch((error: unknown) => {
@@ -82,6 +85,10 @@ export class Worker {
       masterUrl: formatClusterUrl(options.masters),
       workDir,
       shareOutput: options.embedded,
+      logLimits: {
+        fileBytes: options.config.get('worker.logs.maxSize'),
+        files: options.config.get('worker.logs.maxFiles'),
+      },
       log: options.log,
       download: (artifact) => {
         if (!this.#session) throw new MillraceError('MASTER_LOST', 'The master is away.');
@@ -93,6 +100,9 @@ export class Worker {
       readLog: ({ processId, follow, from }, cancelled) =>
         readLogs(workDir.folderOf(processId), from, () => follow && this.#processes.runs(processId), cancelled),
     });
+    this.#stopSweeping = sweepPeriodically(options.config, options.log, (beforeMs) =>
+      workDir.removeUnused(this.#processes.running(), beforeMs),
+    );
     if (options.embedded) server.unref();
     this.#connect();
   }
@@ -107,8 +117,23 @@ export class Worker {
     return this.#refused.promise;
   }
 
+  /** Has the master move the work away. Resolves when that is done, or at `worker.drainTimeout`. */
+  async drain(): Promise<void> {
+    const { config, log } = this.#options;
+    // With no master, there is nobody to start the work elsewhere.
+    if (this.#failures > 0 || this.#processes.running().length === 0) return;
+    log.info('Moving the work away before shutting down. A second signal ends it at once.');
+    this.#draining = true;
+    this.#session?.link.send({ message: { $case: 'drain', value: {} } });
+    const overdue = deferred();
+    await Promise.race([this.#processes.allGone(), overdue.promise]).finally(
+      systemClock.after(config.get('worker.drainTimeout'), overdue.resolve),
+    );
+  }
+
   /** Leaves the cluster and kills the processes. */
   async close(): Promise<void> {
+    this.#stopSweeping();
     clearTimeout(this.#retry);
     this.#disconnect();
     await this.#processes.killAll();
@@ -137,6 +162,7 @@ export class Worker {
       processes: this.#processes.held(),
     };
     link.send({ message: { $case: 'register', value } });
+    if (this.#draining) link.send({ message: { $case: 'drain', value: {} } });
   }
 
   #obey(session: Session, message: ToWorker['message']): void {

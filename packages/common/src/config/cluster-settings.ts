@@ -1,3 +1,4 @@
+import { DEFAULT_QUEUE, parseQueues } from './queues.js';
 import { flag, integer, oneOf, optional, positiveDuration, setting, size, text } from './setting.js';
 
 /** Where an application runs, and how the master and workers behave. */
@@ -5,6 +6,7 @@ export const CLUSTER_SETTINGS = {
   'app.name': optional(text, "The application's name. By default, the entry file's."),
   master: setting(text, 'local[*]', 'Where the application runs.'),
   'submit.deployMode': setting(oneOf(['client', 'cluster']), 'client', 'Where the driver runs: here, or on a worker.'),
+  queue: setting(text, DEFAULT_QUEUE, "The master's queue that the application's cores count against."),
   'cores.max': optional(integer(1), 'Executor cores for the whole application. By default, all that are free.'),
   'executor.cores': optional(integer(1), 'Cores of one executor. By default, all that its worker grants at once.'),
   'executor.memory': setting(size, '1g', "Memory of one executor: its threads' heaps and its blocks."),
@@ -38,6 +40,27 @@ export const CLUSTER_SETTINGS = {
     'How long a supervised driver may be frozen before it is replaced. Being busy does not count.',
   ),
   'worker.timeout': setting(positiveDuration, '10s', 'Silence after which the master gives a worker up.'),
+  'worker.drainTimeout': setting(
+    positiveDuration,
+    '30s',
+    'After SIGTERM, how long a worker waits for its work to move away.',
+  ),
+  'worker.logs.maxSize': setting(
+    size,
+    '32m',
+    "The size at which a worker starts a new file of a process's stdout or stderr.",
+  ),
+  'worker.logs.maxFiles': setting(integer(1), '3', 'The files that a worker keeps of each such log.'),
+  'worker.cleanup.appDataTtl': setting(
+    positiveDuration,
+    '7d',
+    "How long a master or worker keeps an upload, or an ended process's folder, that nothing uses.",
+  ),
+  'deploy.queues': setting(
+    parseQueues,
+    'default=0:100',
+    "The master's queues, each with its guaranteed and its maximum per cent of the cores.",
+  ),
   'deploy.maxExecutorRetries': setting(integer(0), '10', 'Replacements in a row for executors that die at start.'),
   'deploy.maxUploadSize': setting(size, '1g', 'The largest bundle or file that the master takes.'),
 };

@@ -5,6 +5,8 @@ export type SchedulerEvent =
   | { readonly kind: 'jobSubmitted'; readonly jobId: number; readonly job: Job<unknown, unknown> }
   | { readonly kind: 'jobCancelled'; readonly jobId: number; readonly reason: unknown }
   | { readonly kind: 'executorAdded'; readonly executor: ExecutorInfo }
+  /** It keeps its tasks and outputs, and gets no more. */
+  | { readonly kind: 'executorRetiring'; readonly executorId: string }
   | { readonly kind: 'executorLost'; readonly executorId: string; readonly reason: string }
   | { readonly kind: 'taskEnded'; readonly ended: TaskEnded }
   /** Groups of blocks or residents are no longer wanted. */

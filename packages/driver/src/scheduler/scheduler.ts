@@ -75,6 +75,9 @@ export class Scheduler {
       case 'executorAdded':
         this.#slots.add(event.executor);
         break;
+      case 'executorRetiring':
+        this.#slots.remove(event.executorId);
+        break;
       case 'executorLost':
         this.#executorLost(event.executorId, event.reason);
         break;

@@ -1,7 +1,7 @@
 import { startApplication } from '@millrace/cluster';
 import { type Binding, type Config, currentSecurity, currentSubmission, type MasterUrl } from '@millrace/common';
 import { DriverDefinition } from '@millrace/common/generated/executor';
-import type { Driver } from '@millrace/driver';
+import { type Driver, retireExecutor } from '@millrace/driver';
 import { localHostTowards, RpcServer } from '@millrace/rpc';
 
 /** A worker knows its own machine better than the settings do, which were written on the submitter's. */
@@ -28,6 +28,7 @@ export async function requestExecutors(driver: Driver, master: MasterUrl): Promi
       { config, master, driverAddress },
       {
         onGrant: (cores) => roster.setGrant(cores),
+        onRetire: (executorId) => void retireExecutor(driver, executorId),
         onExecutorLost: (executorId, reason) => roster.remove(executorId, reason),
         onEnded: (error) => driver.end(error),
       },

@@ -45,6 +45,8 @@ class ReceiverInput<T> implements Input<T, number>, ReceiverOwner {
   #admitted = 0;
   #admittedBefore = 0;
   #limit = 0;
+  /** Blocks before this offset are known to be in committed batches. */
+  #committed = 0;
   #allowedAtMs = Number.NEGATIVE_INFINITY;
   /** Resolves when every admitted block is durably logged, or the query has failed. */
   #logged: Promise<void> = Promise.resolve();
@@ -77,6 +79,7 @@ class ReceiverInput<T> implements Input<T, number>, ReceiverOwner {
       patienceMs: driver.config.get('executor.heartbeatTimeout'),
       onChange: () => this.#admitIfSafe(),
     });
+    driver.roster.needs.add(this.#needs);
     this.#allow(options.maxRecords);
   }
 
@@ -93,6 +96,7 @@ class ReceiverInput<T> implements Input<T, number>, ReceiverOwner {
   }
 
   async advance(start = 0, maxRecords: number): Promise<Advance<number> | undefined> {
+    this.#committed = start;
     const { end } = this.#blocks;
     this.#allow(maxRecords);
     return end === start ? undefined : { offset: end, records: recordsIn(this.#blocks.between(start, end)) };
@@ -133,6 +137,7 @@ class ReceiverInput<T> implements Input<T, number>, ReceiverOwner {
     await Promise.race([this.#process.stop(), sleep(grace, undefined, { signal: patience.signal }).catch(() => {})]);
     patience.abort();
     this.#process.kill();
+    this.#run.driver.roster.needs.delete(this.#needs);
     this.#replicas.close();
     this.#replicas.release(this.#groups);
     await this.#wal?.sweeper.finish();
@@ -178,6 +183,17 @@ class ReceiverInput<T> implements Input<T, number>, ReceiverOwner {
   fail(error: unknown): void {
     this.#run.fail(error);
   }
+
+  /** Whether a block that is still to be processed would be lost with the executor and the others that are retiring. */
+  readonly #needs = (executorId: string): boolean =>
+    this.#blocks.between(this.#committed, Number.POSITIVE_INFINITY).some(({ id, place }) => {
+      const holders = this.#replicas.holdersOf(id);
+      return (
+        !place &&
+        holders.includes(executorId) &&
+        holders.every((holder) => this.#run.driver.roster.get(holder)?.retiring)
+      );
+    });
 
   #admitIfSafe(): void {
     const offer = this.#offer;

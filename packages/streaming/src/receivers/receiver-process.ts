@@ -52,6 +52,8 @@ export class ReceiverProcess {
   #resting = false;
   #everStarted = false;
   #wanted = true;
+  /** Its thread has been told to stop, so that it can start on another executor. */
+  #moving = false;
   #crashes = 0;
   /** A failure that repeats, such as a refused connection, is logged once. */
   #lastLogged: string | undefined;
@@ -67,7 +69,7 @@ export class ReceiverProcess {
   /** Resolves once the receiver is running for the first time. */
   start(): Promise<void> {
     this.#driver.ended.throwIfAborted();
-    this.#driver.roster.on('added', this.#launch);
+    this.#driver.roster.on('added', this.#launch).on('retiring', this.#moveFrom);
     this.#driver.ended.addEventListener('abort', this.#onDriverEnded);
     this.#launch();
     return this.#driver.hold(this.#firstStart.promise);
@@ -88,7 +90,7 @@ export class ReceiverProcess {
   kill(): void {
     this.#wanted = false;
     clearTimeout(this.#timer);
-    this.#driver.roster.off('added', this.#launch);
+    this.#driver.roster.off('added', this.#launch).off('retiring', this.#moveFrom);
     this.#driver.ended.removeEventListener('abort', this.#onDriverEnded);
     this.#handle?.kill();
     void this.#gone();
@@ -102,10 +104,18 @@ export class ReceiverProcess {
 
   readonly #onDriverEnded = (): void => this.#firstStart.reject(this.#driver.ended.reason);
 
+  readonly #moveFrom = (executorId: string): void => {
+    if (this.#handle?.executor.id !== executorId) return;
+    this.#moving = true;
+    this.send({ kind: 'stop' });
+  };
+
   /** On the executor with the fewest receivers. */
   readonly #launch = (): void => {
     const { roster, daemons } = this.#driver;
-    const [executorId] = roster.all.map(({ info }) => info.id).sort((a, b) => daemons.countOn(a) - daemons.countOn(b));
+    const [executorId] = roster.staying
+      .map(({ info }) => info.id)
+      .sort((a, b) => daemons.countOn(a) - daemons.countOn(b));
     if (this.#handle || this.#resting || !this.#wanted || executorId === undefined) return;
     this.#handle = daemons.start<FromReceiver, ToReceiver>(executorId, this.#code, {
       onMessage: (message) => this.#receive(message),
@@ -134,6 +144,7 @@ export class ReceiverProcess {
         const summary = `The receiver ${this.#info.name} has stopped: ${message.message}`;
         if (message.error)
           this.#owner.fail(new MillraceError('RECEIVER_FAILED', summary, { cause: fromErrorInfo(message.error) }));
+        else if (this.#moving) break;
         else if (this.#wanted) log.info(summary);
         this.#wanted = false;
         break;
@@ -157,7 +168,10 @@ export class ReceiverProcess {
       this.reportError(formatError(error));
       const capMs = this.#driver.config.get('streaming.receiverRestartDelay');
       this.#relaunchAfter(lost ? 0 : backoffMs(++this.#crashes, FIRST_RESTART_DELAY_MS, capMs), settled);
+    } else if (this.#moving) {
+      this.#relaunchAfter(0, settled);
     }
+    this.#moving = false;
   }
 
   #relaunchAfter(delayMs: number, settled: Promise<void> | undefined): void {
