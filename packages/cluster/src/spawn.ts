@@ -68,7 +68,11 @@ export async function spawnChild({ role, launch, heapBytes, frozenAfterMs, cwd, 
   // The secret goes with the launch, so that a program that prints its environment does not log it.
   const env = { ...process.env, NODE_OPTIONS, MILLRACE_SECRET: undefined };
   const security = currentSecurity();
-  const child = spawn(process.execPath, [...flags, entry], { cwd, env, stdio: [...stdio.map((end) => (typeof end === 'string' ? end : 'pipe')), 'pipe', 'pipe'] });
+  const child = spawn(process.execPath, [...flags, entry], {
+    cwd,
+    env,
+    stdio: [...stdio.map((end) => (typeof end === 'string' ? end : 'pipe')), 'pipe', 'pipe'],
+  });
   await once(child, 'spawn');
 
   const control = child.stdio[CONTROL_FD] as Socket;

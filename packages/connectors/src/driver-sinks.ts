@@ -1,8 +1,8 @@
 // Sinks whose output is made on the driver.
 import { inspect } from 'node:util';
+import { checkOptionNames } from '@millrace/common';
 import { checkFunction, checkInteger, type RDD } from '@millrace/dataflow';
 import type { BatchId, Sink } from '@millrace/streaming';
-import { checkOptionNames } from './options.js';
 
 /**
  * Calls a function on the driver for each batch, and awaits it. After a failure it is called again with the same batch.

@@ -1,7 +1,6 @@
-import { MillraceError } from '@millrace/common';
+import { checkOptionNames, MillraceError } from '@millrace/common';
 import { CHUNK_RECORDS, type Chunk, checkPartitions } from '@millrace/dataflow';
 import type { Source } from '@millrace/streaming';
-import { checkOptionNames } from './options.js';
 
 /** Keeps a batch after downtime finite when backpressure is off. It grows with the run, for long intervals. */
 const MAX_BATCH_SECONDS = 60;

@@ -1,6 +1,6 @@
+import { checkChoice, checkOptionNames } from '@millrace/common';
 import { absoluteLocation, openStore } from '@millrace/storage';
 import type { Sink } from '@millrace/streaming';
-import { checkChoice, checkOptionNames } from '../options.js';
 import { CSV_SINK_OPTIONS, type CsvSinkOptions, csvOptions } from './csv/options.js';
 import { FileWriter, sharedFolder } from './file-writer.js';
 import { FORMAT_NAMES, type FormatName } from './formats.js';

@@ -1,8 +1,7 @@
-import { type Duration, parseDuration } from '@millrace/common';
+import { checkChoice, checkOptionNames, type Duration, parseDuration } from '@millrace/common';
 import { checkInteger } from '@millrace/dataflow';
 import { absoluteLocation, checkEncoding, openStore } from '@millrace/storage';
 import type { Source } from '@millrace/streaming';
-import { checkChoice, checkOptionNames } from '../options.js';
 import { CSV_SOURCE_OPTIONS, type CsvSourceOptions, csvOptions } from './csv/options.js';
 import { type FileOffset, FilePlanner } from './file-planner.js';
 import { FORMAT_NAMES, type FormatName } from './formats.js';

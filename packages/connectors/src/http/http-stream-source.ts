@@ -1,7 +1,6 @@
-import { type Duration, MillraceError, parseDuration } from '@millrace/common';
+import { checkChoice, checkOptionNames, type Duration, MillraceError, parseDuration } from '@millrace/common';
 import type { Receiver, ReceiverOptions } from '@millrace/streaming';
 import { endpointLabel, parseEndpoint, takeCredentials } from '../endpoint.js';
-import { checkChoice, checkOptionNames } from '../options.js';
 import type { ServerSentEvent } from './feed-parser.js';
 import { HttpReceiver } from './http-receiver.js';
 

@@ -1,6 +1,12 @@
 import { createSecureContext } from 'node:tls';
-import { type Duration, errorMessage, MillraceError, parseDuration } from '@millrace/common';
-import { checkChoice, checkOptionNames } from '../options.js';
+import {
+  checkChoice,
+  checkOptionNames,
+  type Duration,
+  errorMessage,
+  MillraceError,
+  parseDuration,
+} from '@millrace/common';
 import type { ClusterSettings } from './protocol/cluster.js';
 import type { Address } from './protocol/log-requests.js';
 import { type Credentials, MECHANISMS } from './protocol/sasl.js';

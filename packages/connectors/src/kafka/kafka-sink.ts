@@ -1,6 +1,5 @@
-import { type Duration, parseDuration, parseSize } from '@millrace/common';
+import { checkChoice, checkOptionNames, type Duration, parseDuration, parseSize } from '@millrace/common';
 import type { Sink } from '@millrace/streaming';
-import { checkChoice, checkOptionNames } from '../options.js';
 import {
   badOption,
   CLIENT_OPTIONS,

@@ -1,6 +1,6 @@
+import { checkChoice, checkOptionNames } from '@millrace/common';
 import { checkInteger } from '@millrace/dataflow';
 import type { Source } from '@millrace/streaming';
-import { checkChoice, checkOptionNames } from '../options.js';
 import {
   badOption,
   CLIENT_OPTIONS,

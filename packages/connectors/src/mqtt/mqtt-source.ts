@@ -1,8 +1,7 @@
-import { type Duration, MillraceError, parseDuration } from '@millrace/common';
+import { checkChoice, checkOptionNames, type Duration, MillraceError, parseDuration } from '@millrace/common';
 import { checkInteger } from '@millrace/dataflow';
 import type { Receiver, ReceiverOptions } from '@millrace/streaming';
 import { endpointLabel, parseEndpoint, type TlsOptions, takeCredentials } from '../endpoint.js';
-import { checkChoice, checkOptionNames } from '../options.js';
 import { MqttReceiver } from './mqtt-receiver.js';
 import type { MqttMessage } from './settings.js';
 

@@ -1,7 +1,6 @@
-import { type Duration, MillraceError, parseDuration } from '@millrace/common';
+import { checkOptionNames, type Duration, MillraceError, parseDuration } from '@millrace/common';
 import type { ConnectorContext, Sink } from '@millrace/streaming';
 import { endpointLabel, parseEndpoint, type TlsOptions } from '../endpoint.js';
-import { checkOptionNames } from '../options.js';
 import { type Connection, Database } from './database.js';
 import type { RowLayout } from './encode-row.js';
 import { PostgresWriter } from './postgres-writer.js';

@@ -1,7 +1,6 @@
-import { errorCode, errorMessage, loadOptional, MillraceError } from '@millrace/common';
+import { checkChoice, checkOptionNames, errorCode, errorMessage, loadOptional, MillraceError } from '@millrace/common';
 import { checkInteger } from '@millrace/dataflow';
 import { Receiver, type ReceiverOptions } from '@millrace/streaming';
-import { checkChoice, checkOptionNames } from '../options.js';
 
 export interface ZeromqSourceOptions extends ReceiverOptions {
   /** `sub`, the default, reads from PUB sockets, and `pull` from PUSH sockets. */

@@ -1,1 +1,0 @@
-export { checkChoice, checkOptionNames } from '@millrace/common';
