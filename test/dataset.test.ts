@@ -70,6 +70,20 @@ describe('watermarks', () => {
     expect(output).toEqual([[], [], [], ['0-2: 1'], [], [], [], [], [], ['2-4: 1']]);
   });
 
+  it('pass an idle input that is far behind, and go on from the input that was heard last', async () => {
+    const idling = (rows) => timed(rows, 0, { idleTimeout: '2s' });
+    const build = (rows, input) => counts(idling(rows).union(idling(input([[1]]))), tumbling('5s'));
+    expect(await run([[1000], [1006], [1007], [], [], [], []], build)).toEqual([
+      [],
+      [],
+      ['0-5: 1', '1000-1005: 1'],
+      [],
+      [],
+      [],
+      ['1005-1010: 2'],
+    ]);
+  });
+
   it('do not follow a row from the future', async () => {
     const build = (rows) => counts(timed(rows, 0, { maxFuture: '1m' }), tumbling('10s'));
     expect((await run([[1, 9999], [], [2], [11]], build)).flat()).toEqual(['0-10: 2']);
@@ -246,6 +260,69 @@ it('makes a bad record of a bad time, key or number, and never a window', async 
   expect(deadLetters.records.map(({ record }) => record)).toEqual(bad);
 });
 
+describe('functions that reuse or change objects', () => {
+  it('do not reach what an aggregate has kept', async () => {
+    const reused = [];
+    const pick = (n) => Object.assign(reused, [n]);
+    const build = (rows) => rows.groupBy().agg({ min: min(pick), max: max(pick), kinds: countDistinct(pick) });
+    expect(await run([[1, 2, 4, 3]], build, { outputMode: 'update' })).toEqual([
+      [{ key: null, min: [1], max: [4], kinds: 4 }],
+    ]);
+  });
+
+  it('may yield their state, and go on changing it', async () => {
+    function* running(_key, numbers, state) {
+      const total = state.getOption() ?? { sum: 0 };
+      for (const n of numbers) yield Object.assign(total, { sum: total.sum + n });
+      state.update(total);
+    }
+    const build = (rows) =>
+      rows
+        .groupBy()
+        .flatMapGroupsWithState(running)
+        .map((total) => total.sum++);
+    expect(await run([[1, 2], [3]], build)).toEqual([[1, 3], [6]]);
+  });
+
+  it('may change a row that has matched several fixed ones', async () => {
+    const build = (rows) =>
+      rows.join([1, 2], { leftKey: () => 'k', rightKey: () => 'k' }).map(([row, n]) => row.push(n) && row.join());
+    expect(await run([[[0]]], build)).toEqual([['0,1', '0,2']]);
+  });
+
+  it.each([
+    ['dropDuplicates', (rows, key) => rows.dropDuplicates(key), [1, 2]],
+    [
+      'agg',
+      (rows, key) =>
+        rows
+          .groupBy(key)
+          .window(tumbling('1m'))
+          .agg({ n: count() })
+          .map(({ n }) => n),
+      [2, 2],
+    ],
+    [
+      'flatMapGroupsWithState',
+      (rows, key) => rows.groupBy(key).flatMapGroupsWithState((_, all) => [all.length]),
+      [2, 2],
+    ],
+  ])('may return one array for every key of %s', async (_, build, expected) => {
+    const reused = [];
+    const key = (n) => Object.assign(reused, [n]);
+    const output = await run([[1, 2, 1, 2]], (rows) => build(timed(rows, 0), key), { outputMode: 'update' });
+    expect(output[0]).toEqual(expected);
+  });
+});
+
+it("refuses to give one aggregate's stored totals to another", async () => {
+  const options = { outputMode: 'update', checkpoint: tempDir() };
+  const [bytes, ms] = [sum((row) => row.bytes), sum((row) => row.ms)];
+  const totals = (aggregates) => run([[{ bytes: 500, ms: 1 }]], (rows) => rows.groupBy().agg(aggregates), options);
+  await totals({ bytes, ms });
+  await expect(totals({ ms, bytes })).rejects.toThrow('ms: sum, bytes: sum');
+});
+
 const keys = { leftKey: (n) => n, rightKey: (n) => n };
 it.each([
   ['complete', (rows) => rows, 'only an aggregate keeps one'],
@@ -258,7 +335,7 @@ it.each([
   ],
   ['update', (rows) => counts(timed(rows, 0), session('1s')), 'Update mode cannot work with sessions'],
   ['update', (rows) => rows.groupBy().agg({ n: count() }).dropDuplicates(), 'only with final rows'],
-  ['update', (rows) => rows.join(rows, keys), 'only ever adds rows'],
+  ['update', (rows) => timed(rows, 0).leftOuterJoin(timed(rows, 0), { ...keys, within: 0 }), 'until it is final'],
   ['append', (rows) => timed(rows, 0).leftOuterJoin(timed(rows, 0), keys), 'takes a time bound and a watermark'],
   ['append', (rows) => rows.join(rows, { ...keys, witin: '1s' }), "Did you mean 'within'"],
   ['append', (rows) => rows.rightOuterJoin([1], keys), 'cannot work with fixed data'],
@@ -271,6 +348,10 @@ it.each([
   ],
   ['append', (rows) => rows.groupBy().flatMapGroupsWithState(() => [], { timeout: 'eventTime' }), 'needs a watermark'],
   ['update', (rows) => rows.groupBy().agg({ n: count }), "'n' is not an aggregate"],
+  ['update', (rows) => rows.groupBy().agg(count()), 'agg needs aggregates by name'],
+  ['append', (rows) => counts(timed(rows, 0), sliding('1d', 1)), 'more than 100000 windows'],
+  ['append', (rows) => counts(timed(rows, 0), tumbling('1d', { ofset: '1h' })), "Did you mean 'offset'"],
+  ['append', (rows) => rows.groupBy().flatMapGroupsWithState(() => {}), 'an iterable, not undefined'],
 ])('refuses in %s mode: %s', async (outputMode, build, message) => {
   await expect(run([[1]], build, { outputMode })).rejects.toThrow(message);
 });

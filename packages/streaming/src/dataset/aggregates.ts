@@ -112,9 +112,10 @@ export class Extreme<T, V> extends Picking<T, V> implements Aggregate<T, V | nul
     return this.merge(total, this.pick(row) ?? null);
   }
   merge(a: V | null, b: V | null): V | null {
-    if (a === null || b === null) return a ?? b;
-    const order = compareKeys(b, a);
-    return (this.kind === 'min' ? order < 0 : order > 0) ? b : a;
+    if (b === null) return a;
+    const wins = a === null || (this.kind === 'min' ? compareKeys(b, a) < 0 : compareKeys(b, a) > 0);
+    // As with any key, the function may fill the same array for the next row.
+    return wins ? detachKey(b) : a;
   }
   result(total: V | null): V | null {
     return total;

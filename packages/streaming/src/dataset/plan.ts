@@ -16,8 +16,13 @@ export type OutputMode = 'append' | 'update' | 'complete';
 export interface Watermarking {
   /** The longest delay that `withWatermark` was given upstream. */
   readonly delayMs: number;
-  /** How far behind the query's watermark its rows may be, because a join has held them back. */
-  readonly lagMs: number;
+  /**
+   * Their own watermark, from the query's. It is behind if a join holds rows back. Half a millisecond before a time
+   * means that windows up to that time are complete, and yet a row may still come at it.
+   */
+  own(queryMs: number): number;
+  /** The reverse: the query's watermark at which their own reaches a time. */
+  needed(ownMs: number): number;
 }
 
 export interface PlanNode {
@@ -85,5 +90,9 @@ export interface QueryBatch {
 export function sharedWatermarking(parents: readonly PlanNode[]): Watermarking | undefined {
   const all = parents.flatMap(({ watermarking }) => watermarking ?? []);
   if (all.length < parents.length) return undefined;
-  return { delayMs: Math.max(...all.map(({ delayMs }) => delayMs)), lagMs: Math.max(...all.map(({ lagMs }) => lagMs)) };
+  return {
+    delayMs: Math.max(...all.map(({ delayMs }) => delayMs)),
+    own: (queryMs) => Math.min(...all.map((one) => one.own(queryMs))),
+    needed: (ownMs) => Math.max(...all.map((one) => one.needed(ownMs))),
+  };
 }

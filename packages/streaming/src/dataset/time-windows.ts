@@ -1,4 +1,4 @@
-import { type Duration, formatDuration, MillraceError, parseDuration } from '@millrace/common';
+import { checkOptionNames, type Duration, formatDuration, MillraceError, parseDuration } from '@millrace/common';
 import { justAfter } from './event-time.js';
 
 /** From `start` up to, and not including, `end`, in epoch milliseconds. */
@@ -27,6 +27,9 @@ export interface AlignmentOptions {
   readonly offset?: Duration | undefined;
 }
 
+/** One row of input makes this many rows of output, in one go. */
+const MAX_WINDOWS_PER_ROW = 100_000;
+
 function positive(duration: Duration, what: string): number {
   const ms = parseDuration(duration, what);
   if (ms > 0) return ms;
@@ -34,7 +37,7 @@ function positive(duration: Duration, what: string): number {
 }
 
 /**
- * Windows of one length, which overlap. A row is in `length / slide` of them.
+ * Windows of one length, which overlap. A row is in `length / slide` of them, which may be 100,000 at most.
  *
  * @example clicks.groupBy((click) => click.page).window(sliding('10m', '1m'))
  */
@@ -49,6 +52,14 @@ export function sliding(length: Duration, slide: Duration, options: AlignmentOpt
       },
     );
   }
+  if (lengthMs / slideMs > MAX_WINDOWS_PER_ROW) {
+    throw new MillraceError(
+      'BAD_WINDOW',
+      `A window of ${length} with a slide of ${slide} puts each row in more than ${MAX_WINDOWS_PER_ROW} windows.`,
+      { hint: 'Use a longer slide. A bare number is milliseconds.' },
+    );
+  }
+  checkOptionNames(options, 'A window', ['offset']);
   const offsetMs = parseDuration(options.offset ?? 0, "A window's offset") % slideMs;
   return { kind: lengthMs === slideMs ? 'tumbling' : 'sliding', lengthMs, slideMs, offsetMs };
 }

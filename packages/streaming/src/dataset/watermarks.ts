@@ -33,17 +33,34 @@ export class WatermarkTracker {
    * above 0. Idleness moves it only if that passes `deadlineMs`: with nothing to close, it would only make rows late.
    */
   next(last: BatchRecord | undefined, nowMs: number, deadlineMs: number): number | undefined {
-    const seen: number[] = [];
-    const assumed: number[] = [];
-    for (const [name, { delayMs, idleTimeoutMs }] of this.#specs) {
-      const own = (this.#latest.get(name) ?? NONE) - delayMs;
+    const inputs = Array.from(this.#specs, ([name, { delayMs, idleTimeoutMs }]): Input => {
       const quietMs = nowMs - (this.#lastRowAtMs.get(name) ?? nowMs);
-      seen.push(own);
-      if (idleTimeoutMs === undefined || quietMs < idleTimeoutMs) assumed.push(own);
-      else if (own > NONE) assumed.push(own + quietMs);
-    }
-    const slowest = (all: number[]): number => (all.length > 0 ? Math.min(...all) : NONE);
-    const watermarkMs = Math.max(last?.watermarkMs ?? NONE, slowest(slowest(assumed) > deadlineMs ? assumed : seen));
+      const isIdle = idleTimeoutMs !== undefined && quietMs >= idleTimeoutMs;
+      return { watermarkMs: (this.#latest.get(name) ?? NONE) - delayMs, quietMs, isIdle };
+    });
+    const assumedMs = despiteIdleness(inputs);
+    const watermarkMs = Math.max(last?.watermarkMs ?? NONE, assumedMs > deadlineMs ? assumedMs : slowest(inputs));
     return watermarkMs > 0 ? watermarkMs : undefined;
   }
+}
+
+interface Input {
+  readonly watermarkMs: number;
+  readonly quietMs: number;
+  readonly isIdle: boolean;
+}
+
+const slowest = (inputs: readonly Input[]): number =>
+  inputs.length > 0 ? Math.min(...inputs.map(({ watermarkMs }) => watermarkMs)) : NONE;
+
+/**
+ * An idle input holds no other back. At the clock's pace it would never make up for downtime or a backlog, and every
+ * window would close that much late. Once all are idle, time goes on from the one that was heard last.
+ */
+function despiteIdleness(inputs: readonly Input[]): number {
+  const active = inputs.filter(({ isIdle }) => !isIdle);
+  if (active.length > 0) return slowest(active);
+  const heard = inputs.filter(({ watermarkMs }) => watermarkMs > NONE);
+  const [latest] = heard.sort((a, b) => a.quietMs - b.quietMs || b.watermarkMs - a.watermarkMs);
+  return latest ? latest.watermarkMs + latest.quietMs : NONE;
 }

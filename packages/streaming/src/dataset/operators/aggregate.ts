@@ -1,6 +1,6 @@
 import { MillraceError } from '@millrace/common';
 import { addKernel, type Chunk, call, Flow, type KernelInput, onlyInput, SizeTracker } from '@millrace/dataflow';
-import { KeyTable } from '@millrace/serde';
+import { copyValue, KeyTable } from '@millrace/serde';
 import type { UpdateInput } from '../../state/state-tasks.js';
 import type { Aggregate } from '../aggregates.js';
 import { justAfter, type Stamped } from '../event-time.js';
@@ -77,12 +77,15 @@ export function allRowsKernel({ aggregation, windows }: Grouping, input: KernelI
   const fn = ([key, entry]: [unknown, unknown]): unknown[] => {
     const rows: unknown[] = [];
     layout.rows(key, entry, Number.NEGATIVE_INFINITY, Number.POSITIVE_INFINITY, rows);
-    return rows;
+    // Sliding windows share their key and their slices, and the next operator may change a row.
+    return rows.length > 1 ? rows.map(copyValue) : rows;
   };
   return onlyInput(input).with({ kind: 'flatMap', name: KIND, fn });
 }
 
 function checkAggregates(aggregates: Readonly<Record<string, Aggregate<never, unknown>>>): void {
+  if (typeof aggregates !== 'object' || aggregates === null || typeof aggregates.init === 'function')
+    throw new MillraceError('BAD_ARGUMENT', 'agg needs aggregates by name, such as agg({ views: count() }).');
   for (const [name, aggregate] of Object.entries(aggregates)) {
     if (['key', 'window', '__proto__'].includes(name))
       throw new MillraceError('BAD_ARGUMENT', `An aggregate cannot be called '${name}'.`);
@@ -129,7 +132,8 @@ export function aggregateNode(
   const grouping = { aggregation: new Aggregation(aggregates), windows };
   const closes = windows !== undefined && parent.watermarking !== undefined;
   const keying = { keyOf, window: windows?.kind === 'tumbling' ? windows : undefined, trial: grouping.aggregation };
-  const kinds = Object.values(aggregates).map(({ kind }) => kind ?? 'custom');
+  // Totals are stored by position. Without the names, two sums that changed places would take each other's.
+  const kinds = Object.entries(aggregates).map(([name, { kind }]) => `${name}: ${kind ?? 'custom'}`);
   return {
     ...{
       kind: KIND,
@@ -146,6 +150,7 @@ export function aggregateNode(
       return declareStateful<unknown, unknown>(declaration, {
         ...{ kind: KIND, options, settings: [...shape, ...kinds].join(', '), inputs: [{ node: parent, keying }] },
         clock: closes && !isComplete ? 'eventTime' : undefined,
+        byWindow: windows?.kind !== 'session',
         lateBefore: (watermarkMs) => closedBefore(windows as Windows, watermarkMs),
         prepare: (keyed) => addKernel(keyed, KIND, call(foldKernel, grouping), false),
         update: (watermarks) => call(updateAggregate, { ...grouping, ...watermarks, mode }),

@@ -1,5 +1,7 @@
+import { inspect } from 'node:util';
 import { type Duration, MillraceError, parseDuration } from '@millrace/common';
 import { type Chunk, call, checkSynchronous } from '@millrace/dataflow';
+import { copyValue } from '@millrace/serde';
 import { NO_DEADLINE } from '../../state/keyed-state.js';
 import type { UpdateInput } from '../../state/state-tasks.js';
 import { type EventTime, justAfter, type Stamped, toEpochMs } from '../event-time.js';
@@ -128,7 +130,18 @@ export async function* updateGroups(
   }
   const visit = (index: number, rows: unknown[], out: unknown[]): void => {
     const group = new Call(params, state.get(index)?.[0], rows.length === 0);
-    for (const row of fn(state.keyAt(index), rows, group)) out.push(row);
+    const results = fn(state.keyAt(index), rows, group);
+    if (!(Symbol.iterator in Object(results))) {
+      throw new MillraceError(
+        'NOT_ITERABLE',
+        `The function must return an array or an iterable, not ${inspect(results, { depth: 0 })}.`,
+        {
+          hint: 'Return [] to give no rows.',
+        },
+      );
+    }
+    // A row is often the state itself, which the function goes on to change.
+    for (const row of results) out.push(copyValue(row));
     state.set(index, group.exists() || group.deadline !== NO_DEADLINE ? [group.value] : undefined);
     state.setDeadline(index, group.deadline);
   };
@@ -167,8 +180,7 @@ export function groupStateNode<K, T, S, U>(
           clock: timeout,
         },
         lateBefore: justAfter,
-        update: (_, { timeMs, watermarkMs = Number.NEGATIVE_INFINITY }) =>
-          call(updateGroups, { fn, timeout, timeMs, watermarkMs: watermarkMs - (parent.watermarking?.lagMs ?? 0) }),
+        update: ({ evictMs }, { timeMs }) => call(updateGroups, { fn, timeout, timeMs, watermarkMs: evictMs }),
       });
     },
   };

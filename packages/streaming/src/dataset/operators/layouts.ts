@@ -56,12 +56,12 @@ function countStartedBy(spans: readonly Span[], time: number): number {
   return low;
 }
 
-const greatestCommonDivisor = (a: number, b: number): number => (b === 0 ? a : greatestCommonDivisor(b, a % b));
-
-/** Time is cut into slices that no window's edge falls inside. A row is added to one slice, which windows share. */
+/**
+ * Time is cut wherever a window starts or ends, which makes at most two slices for each slide. A row is added to one
+ * slice, which windows share.
+ */
 function slidingLayout(aggregation: Aggregation, windows: FixedWindows): Layout<Span[]> {
   const { lengthMs, slideMs, offsetMs } = windows;
-  const sliceMs = greatestCommonDivisor(lengthMs, slideMs);
   const firstOpen = (sliceStart: number, afterMs: number): number =>
     firstStartAfter(windows, Math.max(sliceStart, afterMs));
   const rowsOver = (
@@ -91,8 +91,9 @@ function slidingLayout(aggregation: Aggregation, windows: FixedWindows): Layout<
       const at = countStartedBy(slices, time);
       let slice = at > 0 ? (slices[at - 1] as Span) : undefined;
       if (!slice || time >= slice[1]) {
-        const start = alignDown(time, sliceMs, offsetMs);
-        slice = [start, start + sliceMs, aggregation.init()];
+        const lastStart = alignDown(time, slideMs, offsetMs);
+        const lastEnd = alignDown(time, slideMs, offsetMs + lengthMs);
+        slice = [Math.max(lastStart, lastEnd), Math.min(lastStart, lastEnd) + slideMs, aggregation.init()];
         slices.splice(at, 0, slice);
       }
       aggregation.add(slice[2], row, time);

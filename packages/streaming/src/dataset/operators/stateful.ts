@@ -17,7 +17,14 @@ import type { Run } from '../../loop/pipeline.js';
 import { DEFAULT_SNAPSHOT_INTERVAL_MS, StateOperator } from '../../state/state-operator.js';
 import type { Update } from '../../state/state-tasks.js';
 import type { Stamped } from '../event-time.js';
-import type { Declaration, LateRow, OpenOperator, PlanNode, QueryBatch } from '../plan.js';
+import {
+  type Declaration,
+  type LateRow,
+  type OpenOperator,
+  type PlanNode,
+  type QueryBatch,
+  sharedWatermarking,
+} from '../plan.js';
 import { enter, Tally, type TallySheet } from '../tally.js';
 import { alignDown, type FixedWindows } from '../time-windows.js';
 import { withoutStamps } from './stateless.js';
@@ -31,11 +38,9 @@ export interface StatefulOptions extends ShuffleOptions {
 export interface Watermarks {
   /** State up to this is evicted, after the batch's rows have been applied. */
   readonly evictMs: number;
-  /** The batch before evicted up to this, so rows that would belong there are late. */
+  /** The batch before evicted up to this, so rows that would belong there are late. Only the event-time clock has one. */
   readonly lateMs: number;
 }
-
-export const NO_WATERMARKS: Watermarks = { evictMs: Number.NEGATIVE_INFINITY, lateMs: Number.NEGATIVE_INFINITY };
 
 export interface Keying {
   readonly keyOf: (row: never) => unknown;
@@ -98,6 +103,8 @@ export interface StatefulSpec<K, S> {
   readonly inputs: readonly { readonly node: PlanNode; readonly keying: Keying }[];
   /** What its keys' deadlines go by. With `eventTime`, it uses the watermark of its inputs. */
   readonly clock: 'eventTime' | 'processingTime' | undefined;
+  /** Whether it uses the watermark only to close tumbling or sliding windows. */
+  readonly byWindow?: boolean;
   /** The time before which a row is late. */
   lateBefore(watermarkMs: number): number;
   /** Works on the keyed rows before the shuffle. */
@@ -114,14 +121,10 @@ export function refuse(problem: string, hint: string): never {
 export function declareStateful<K, S>(declaration: Declaration, spec: StatefulSpec<K, S>): OpenOperator {
   const name = declaration.state(spec.settings, spec.options?.name);
   const partitions = partitionsOf(spec.options, spec.kind);
-  const lagMs = Math.max(...spec.inputs.map(({ node }) => node.watermarking?.lagMs ?? 0));
-  const watermarksOf = ({ record }: QueryBatch): Watermarks =>
-    spec.clock === 'eventTime'
-      ? {
-          evictMs: (record.watermarkMs ?? NO_WATERMARKS.evictMs) - lagMs,
-          lateMs: (record.lateWatermarkMs ?? NO_WATERMARKS.lateMs) - lagMs,
-        }
-      : NO_WATERMARKS;
+  const watermarking = sharedWatermarking(spec.inputs.map(({ node }) => node));
+  const round = spec.byWindow ? Math.ceil : Math.floor;
+  const own = (queryMs: number | undefined): number =>
+    watermarking && queryMs !== undefined ? round(watermarking.own(queryMs)) : Number.NEGATIVE_INFINITY;
 
   return async (run) => {
     const state = await StateOperator.open<K, S>(run, {
@@ -131,12 +134,15 @@ export function declareStateful<K, S>(declaration: Declaration, spec: StatefulSp
     });
     return {
       async compute(inputs, batch) {
-        const watermarks = watermarksOf(batch);
+        const { record } = batch;
+        const watermarks = {
+          evictMs: own(record.watermarkMs),
+          lateMs: spec.clock === 'eventTime' ? own(record.lateWatermarkMs) : Number.NEGATIVE_INFINITY,
+        };
         const admitted = inputs.map((input, at) =>
           admit(run, spec, at, input, { name, batch, watermarkMs: watermarks.lateMs }),
         );
         const startedMs = run.clock.now();
-        const { record } = batch;
         const keyed = admitted.map(({ pairs }) => spec.prepare?.(pairs) ?? pairs);
         const emitted = await state.update(record, keyed, spec.update(watermarks, record), !spec.fromState);
         const { updated, removed, bytes, partitions: instances } = state.lastUpdate;
@@ -151,7 +157,7 @@ export function declareStateful<K, S>(declaration: Declaration, spec: StatefulSp
       deadline() {
         const { clock } = spec;
         const atMs = state.isNew ? Number.POSITIVE_INFINITY : state.earliestDeadline;
-        return clock && { clock, atMs: clock === 'eventTime' ? atMs + lagMs : atMs };
+        return clock && { clock, atMs: clock === 'eventTime' && watermarking ? watermarking.needed(atMs) : atMs };
       },
       close: () => state.close(),
     };

@@ -188,7 +188,13 @@ export function watermarkNode(
     optional('maxFuture'),
   ];
   return {
-    ...{ kind, parents: [parent], stamped: true, watermarking: { delayMs, lagMs: 0 }, role: 'stateless' },
+    ...{
+      kind,
+      parents: [parent],
+      stamped: true,
+      watermarking: { delayMs, own: (ms: number) => ms, needed: (ms: number) => ms },
+      role: 'stateless',
+    },
     declare(declaration) {
       const name = declaration.watermark({ delayMs, idleTimeoutMs });
       return ({ context }) => ({

@@ -9,7 +9,7 @@ import {
   RDD,
   type Step,
 } from '@millrace/dataflow';
-import { KeyTable } from '@millrace/serde';
+import { copyValue, KeyTable } from '@millrace/serde';
 import type { PlanNode } from '../plan.js';
 import { isMissing, type JoinKeys, type JoinKind, keepsUnmatched } from './join-types.js';
 import { refuse } from './stateful.js';
@@ -43,7 +43,8 @@ export function staticJoinKernel({ kind, stamped, leftKey, table }: Params, inpu
   const unmatched = keepsUnmatched(kind)[0] ? [undefined] : [];
   const fn = (row: never): unknown[] => {
     const at = index.find(leftKey(row));
-    return (at < 0 ? unmatched : (index.values[at] as unknown[])).map((match) => [row, match]);
+    const matches = at < 0 ? unmatched : (index.values[at] as unknown[]);
+    return matches.map((match, n) => [n === 0 ? row : copyValue(row), match]);
   };
   const step: Step = { kind: 'flatMap', name: kind, fn, badRecords: input.badRecords };
   return onlyInput(input).with(stamped ? overStamps(step) : step);

@@ -1,10 +1,11 @@
 import { formatDuration, parseDuration } from '@millrace/common';
 import { type Chunk, call } from '@millrace/dataflow';
+import { copyValue } from '@millrace/serde';
 import { NO_DEADLINE } from '../../state/keyed-state.js';
 import type { UpdateInput } from '../../state/state-tasks.js';
 import { justAfter, justBefore, type Stamped } from '../event-time.js';
-import { type PlanNode, sharedWatermarking } from '../plan.js';
-import { closedBefore, describeWindows, type FixedWindows } from '../time-windows.js';
+import { type PlanNode, sharedWatermarking, type Watermarking } from '../plan.js';
+import { alignDown, closedBefore, describeWindows, type FixedWindows } from '../time-windows.js';
 import { emitEach } from './emitter.js';
 import { isMissing, type JoinKind, type JoinOptions, keepsUnmatched } from './join-types.js';
 import { declareStateful, refuse, type StatefulOptions } from './stateful.js';
@@ -36,7 +37,9 @@ export async function* updateJoin(
   const keeps = keepsUnmatched(kind);
   const emit = (out: unknown[], side: Side, own: Held, other?: Held): void => {
     const [left, right] = side === 0 ? [own, other] : [other, own];
-    out.push(stamped ? [(left ?? own)[0], [left?.[1], right?.[1]]] : [left?.[1], right?.[1]]);
+    // A row may be in many pairs, and the next operator may change any of them.
+    const pair = other ? [copyValue(left?.[1]), copyValue(right?.[1])] : [left?.[1], right?.[1]];
+    out.push(stamped ? [(left ?? own)[0], pair] : pair);
   };
   /** The time of the last row that could match. */
   const lastChance = (key: unknown, side: Side, time: number): number =>
@@ -109,6 +112,19 @@ function describeBounds(bounds: Bounds | undefined): string {
     : `${formatDuration(bounds.beforeMs)} before, ${formatDuration(bounds.afterMs)} after`;
 }
 
+/** The join may yet give any row that it holds, so later operators must not close anything that such a row is in. */
+function heldBack({ delayMs, own, needed }: Watermarking, { beforeMs, afterMs, window }: Bounds): Watermarking {
+  if (window) {
+    return {
+      delayMs,
+      own: (queryMs) => closedBefore(window, Math.ceil(own(queryMs))) - 0.5,
+      needed: (ownMs) => needed(alignDown(ownMs - 1, window.slideMs, window.offsetMs) + window.lengthMs),
+    };
+  }
+  const heldMs = Math.max(beforeMs, afterMs) + 1;
+  return { delayMs, own: (queryMs) => Math.floor(own(queryMs)) - heldMs, needed: (ownMs) => needed(ownMs + heldMs) };
+}
+
 /** A pair has its left row's event time, or its right row's if it has no left one. */
 export function streamJoinNode(
   kind: JoinKind,
@@ -131,23 +147,23 @@ export function streamJoinNode(
     );
   }
   const { beforeMs, afterMs, window } = bounds ?? { ...UNBOUNDED, window: undefined };
-  const heldMs = (window?.lengthMs ?? Math.max(beforeMs, afterMs)) + 1;
   const inputs = [
     { node: left, keying: { keyOf: options.leftKey, window } },
     { node: right, keying: { keyOf: options.rightKey, window } },
   ];
   return {
     ...{ kind, parents: [left, right], stamped, role: 'stateful' },
-    watermarking: inherited && { ...inherited, lagMs: inherited.lagMs + heldMs },
+    watermarking: inherited && heldBack(inherited, bounds),
     declare(declaration) {
-      if (declaration.mode !== 'append' && !declaration.feedsState) {
+      if (kind !== 'join' && declaration.mode !== 'append' && !declaration.feedsState) {
         refuse(
-          `A join of two streams only ever adds rows, so it has nothing to give in ${declaration.mode} mode.`,
+          `An outer join of two streams holds a row back until it is final, and ${declaration.mode} mode promises it at once.`,
           "Use outputMode 'append'.",
         );
       }
       return declareStateful<unknown, Sides>(declaration, {
         ...{ kind, options, inputs, settings: describeBounds(bounds), clock: inherited && 'eventTime' },
+        byWindow: window !== undefined,
         lateBefore: (watermarkMs) => (window ? closedBefore(window, watermarkMs) : justAfter(watermarkMs)),
         update: ({ evictMs }) => call(updateJoin, { kind, beforeMs, afterMs, window, stamped, evictMs }),
       });
