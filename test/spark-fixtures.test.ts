@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { Context, DStream, RDD } from 'millrace';
+import { Context, Dataset, DStream, RDD } from 'millrace';
 import { afterAll, describe, expect, test } from 'vitest';
 import { FIXTURES, readRecordings } from './spark/fixtures.js';
 import { runOnMillrace } from './spark/millrace-side.js';
@@ -7,7 +7,7 @@ import { idOf, titleOf } from './spark/program.js';
 import { SUITES } from './spark/programs/index.js';
 
 /** Methods with no counterpart among Spark's. */
-const MILLRACE_ONLY = ['DStream.mapAsync', 'DStream.writeTo', 'RDD.mapAsync'];
+const MILLRACE_ONLY = ['DStream.mapAsync', 'DStream.writeTo', 'Dataset.mapAsync', 'RDD.mapAsync'];
 
 // `npm run test:spark` points this at a run that Spark has just made.
 const folder = process.env.SPARK_RECORDINGS ?? FIXTURES;
@@ -47,7 +47,7 @@ describe.each(Object.keys(SUITES))('%s', (suite) => {
 test('every public operator has run on Spark', () => {
   const recordings = Object.keys(SUITES).flatMap((suite) => readRecordings(folder, suite));
   const compared = new Set(recordings.flatMap((recording) => ('result' in recording ? recording.calls : [])));
-  const methods = Object.entries({ RDD, DStream }).flatMap(([type, { prototype }]) =>
+  const methods = Object.entries({ RDD, DStream, Dataset }).flatMap(([type, { prototype }]) =>
     methodsOf(prototype).map((name) => `${type}.${name}`),
   );
   expect(methods.filter((method) => !compared.has(method)).sort()).toEqual(MILLRACE_ONLY);

@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Outcome } from './program.js';
@@ -9,7 +9,8 @@ export const FIXTURES = fileURLToPath(new URL('./fixtures', import.meta.url));
 export type Recording = Outcome & { readonly id: string; readonly calls: readonly string[] };
 
 export function readRecordings(folder: string, suite: string): Recording[] {
-  const lines = readFileSync(join(folder, `${suite}.jsonl`), 'utf8').split('\n');
+  const file = join(folder, `${suite}.jsonl`);
+  const lines = existsSync(file) ? readFileSync(file, 'utf8').split('\n') : [];
   return lines.filter((line) => line.trim() !== '').map((line) => JSON.parse(line));
 }
 

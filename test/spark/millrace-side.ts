@@ -1,8 +1,23 @@
 import { appendFileSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, utimesSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
-import { type Context, type DStream, RDD } from 'millrace';
-import { runBatches } from 'millrace/testing';
+import {
+  avg,
+  type Context,
+  count,
+  countDistinct,
+  type DStream,
+  first,
+  last,
+  max,
+  min,
+  RDD,
+  session,
+  sliding,
+  sum,
+  tumbling,
+} from 'millrace';
+import { runBatches, runQuery } from 'millrace/testing';
 import { vi } from 'vitest';
 import { type Json, normalize, type Outcome, type Program } from './program.js';
 
@@ -13,13 +28,15 @@ const HELPERS = `
   const sum = (values) => [...values].reduce((a, b) => a + b, 0);
   const sorted = (values) => [...values].sort((a, b) => (a < b ? -1 : a > b ? 1 : 0));`;
 
+const QUERY_IMPORTS = { avg, count, countDistinct, first, last, max, min, sum, session, sliding, tumbling };
+
 type Scope = Record<string, unknown>;
 
 /** The context must have two cores, as Spark's has. */
 export async function runOnMillrace(program: Program, context: Context): Promise<Outcome> {
   const dir = mkdtempSync(join(tmpdir(), 'millrace-spark-'));
   try {
-    const result = await { rdd: runJob, dstream: runStream }[program.kind](program, context, dir);
+    const result = await { rdd: runJob, dstream: runStream, query: runDataset }[program.kind](program, context, dir);
     const text = JSON.stringify(result, (_, value) => (isMap(value) ? [...value] : (value ?? null)));
     return normalize(program, { result: JSON.parse(text) });
   } catch (error) {
@@ -56,8 +73,21 @@ async function runStream({ source, inputs, batches }: Program, context: Context,
   return [...results.map((records, at) => [times[at], records]), ...printed, ...filesIn(dir)];
 }
 
-function evaluate(source: string, scope: Scope): unknown {
-  return new Function(...Object.keys(scope), `${HELPERS} return ${source};`)(...Object.values(scope));
+function runDataset({ source, inputs, outputMode }: Program, context: Context): Promise<unknown> {
+  const [[firstName, firstBatches] = ['unused', []], ...more] = Object.entries(inputs) as [string, Json[][]][];
+  return runQuery(
+    firstBatches,
+    (rows, input) => {
+      const scope: Scope = { ...QUERY_IMPORTS, [firstName]: rows };
+      for (const [name, batches] of more) scope[name] = input(batches);
+      return evaluate(source, scope, '') as typeof rows;
+    },
+    { context, outputMode, checkpoint: false },
+  );
+}
+
+function evaluate(source: string, scope: Scope, helpers = HELPERS): unknown {
+  return new Function(...Object.keys(scope), `${helpers} return ${source};`)(...Object.values(scope));
 }
 
 function isMap(value: unknown): value is Map<unknown, unknown> {

@@ -13,7 +13,9 @@ const OPENED = ['java.lang', 'java.lang.invoke', 'java.net', 'java.nio', 'java.u
 
 /** Runs the programs on Spark, in one JVM. */
 export async function runOnSpark(programs: readonly Program[], scratch: string): Promise<Recording[]> {
-  const jars = await mavenClassPath([`org.apache.spark:spark-streaming_2.13:${SPARK_VERSION}`]);
+  const jars = await mavenClassPath(
+    ['streaming', 'sql'].map((part) => `org.apache.spark:spark-${part}_2.13:${SPARK_VERSION}`),
+  );
   const classes = join(scratch, 'classes');
   const input = join(scratch, 'programs.json');
   const output = join(scratch, 'outcomes.json');

@@ -55,6 +55,12 @@ final class Arguments {
     return options.containsKey(name) ? (T) options.remove(name) : fallback;
   }
 
+  Map<String, Object> takeOptions() {
+    Map<String, Object> taken = new TreeMap<>(options);
+    options.clear();
+    return taken;
+  }
+
   boolean has(String option) {
     return options.containsKey(option);
   }

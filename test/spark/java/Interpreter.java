@@ -53,6 +53,7 @@ final class Interpreter {
       case "ObjectExpression" -> object(node, scope);
       case "ArrowFunctionExpression" -> new Closure(node, scope);
       case "AwaitExpression" -> child(node, "argument", scope);
+      case "ChainExpression" -> child(node, "expression", scope);
       case "BlockStatement" -> block(node, scope);
       case "ConditionalExpression" -> child(node, (Boolean) child(node, "test", scope) ? "consequent" : "alternate", scope);
       case "LogicalExpression" -> logical(node, scope);

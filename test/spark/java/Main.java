@@ -8,6 +8,7 @@ import org.apache.spark.SparkConf;
 import org.apache.spark.api.java.*;
 import org.apache.spark.api.java.function.*;
 import org.apache.spark.broadcast.Broadcast;
+import org.apache.spark.sql.streaming.GroupState;
 import org.apache.spark.streaming.*;
 import org.apache.spark.streaming.api.java.*;
 import org.apache.spark.util.*;
@@ -55,13 +56,14 @@ public final class Main {
       outcome.put("result", switch ((String) program.get("kind")) {
         case "rdd" -> runJob(context, program, scope);
         case "dstream" -> runStream(context, program, scope, Files.createTempDirectory(scratch, "checkpoint"));
+        case "query" -> Queries.run(program, scope, Path.of((String) scope.get("dir")));
         default -> throw new Interpreter.Unsupported("programs of kind " + program.get("kind"));
       });
     } catch (Exception error) {
       Throwable cause = error;
       while (cause.getCause() != null) cause = cause.getCause();
       String message = cause.toString().lines().findFirst().orElseThrow();
-      outcome.put("error", message.replace((String) scope.get("dir"), "<dir>"));
+      outcome.put("error", message.replace((String) scope.get("dir"), "<dir>").replaceAll("\\bc\\d+(#\\d+)?", "<column>"));
     }
     outcome.put("calls", List.copyOf(called));
     return outcome;
@@ -149,6 +151,9 @@ public final class Main {
     else if (target instanceof JavaSparkContext context) result = Rdds.onContext(context, note("Context", method), args);
     else if (target instanceof JavaStreamingContext ssc) result = Streams.onContext(ssc, note("StreamingContext", method), args);
     else if (target instanceof State state) result = Streams.onState(state, note("State", method), args);
+    else if (target instanceof Table table) result = Datasets.onTable(table, note("Dataset", method), args);
+    else if (target instanceof Datasets.Grouped grouped) result = Datasets.onGrouped(grouped, note("GroupedDataset", method), args);
+    else if (target instanceof GroupState state) result = Datasets.onState(state, note("GroupState", method), args);
     else if (target instanceof Broadcast shared && method.equals("value")) result = shared.value();
     else if (target instanceof LongAccumulator total && method.equals("value")) result = total.value();
     else if (target instanceof LongAccumulator total && method.equals("add")) result = done(() -> total.add(args.<Long>get(0)));
@@ -168,7 +173,7 @@ public final class Main {
     return null;
   }
 
-  private static String note(String type, String method) {
+  static String note(String type, String method) {
     called.add(type + "." + method);
     return method;
   }

@@ -5,6 +5,8 @@ import java.nio.file.attribute.FileTime;
 import java.util.*;
 import java.util.stream.*;
 import org.apache.spark.api.java.Optional;
+import org.apache.spark.sql.Column;
+import org.apache.spark.sql.functions;
 import org.apache.spark.streaming.Time;
 import scala.Tuple2;
 
@@ -55,6 +57,7 @@ final class Values {
   }
 
   static Object binary(String operator, Object a, Object b) {
+    if (a instanceof Column column) return Table.binary(operator, column, functions.lit(b));
     if (operator.equals("+") && (a instanceof String || b instanceof String)) return "" + a + b;
     return switch (operator) {
       case "+" -> (Long) a + (Long) b;
@@ -71,19 +74,21 @@ final class Values {
 
   static Object member(Object target, Object property) {
     if (property instanceof Long index) return unwrap(list(target).get(index.intValue()));
+    if (target instanceof Map<?, ?> fields && fields.containsKey(property)) return fields.get(property);
     if (property.equals("length")) return (long) (target instanceof String text ? text.length() : list(target).size());
     return Main.invoke(target, (String) property, new Arguments(List.of()));
   }
 
   /** The functions that millrace-side.ts gives to programs. */
   static Object helper(String name, List<Object> args) {
+    if (args.isEmpty() || args.get(0) instanceof Interpreter.Closure) return Datasets.function(name, new Arguments(args));
     Object argument = args.get(0);
     return switch (name) {
       case "sum" -> list(argument).stream().mapToLong(value -> (Long) value).sum();
       case "sorted" -> list(argument).stream().sorted(Values::compare).collect(Collectors.toList());
       case "filesIn" -> filesIn(Path.of((String) argument));
       case "append" -> Main.done(() -> append(Path.of((String) argument), (String) args.get(1), (Long) args.get(2)));
-      default -> throw new Interpreter.Unsupported("function " + name);
+      default -> Datasets.function(name, new Arguments(args));
     };
   }
 

@@ -31,8 +31,11 @@ const RECORDS: Record<string, (dice: Dice) => Json> = {
   others: (dice) => [dice.pick(['c', 'd', 'e']), dice.below(9) + 11],
 };
 
+export const diceFor = (source: string): Dice =>
+  new Dice([...source.replace(/\s/g, '')].reduce((seed, c) => (seed * 31 + c.charCodeAt(0)) >>> 0, 0));
+
 function inputsOf(source: string, make: (record: () => Json) => Json[]): Program['inputs'] {
-  const dice = new Dice([...source.replace(/\s/g, '')].reduce((seed, c) => (seed * 31 + c.charCodeAt(0)) >>> 0, 0));
+  const dice = diceFor(source);
   const named = Object.entries(RECORDS).filter(([name]) => new RegExp(`\\b${name}\\b`).test(source));
   return Object.fromEntries(named.map(([name, record]) => [name, make(() => record(dice))]));
 }
