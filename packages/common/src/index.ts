@@ -19,3 +19,4 @@ export * from './submission.js';
 export * from './temp-folder.js';
 export * from './units.js';
 export * from './version.js';
+export * from './usage.js';

@@ -62,7 +62,9 @@ export function rateSource(
     read: readRateSplit,
     open({ parallelism, availableNow }) {
       const openedMs = Date.now();
+      let lag = 0;
       return {
+        lag: () => lag,
         async advance(last, maxRecords) {
           const start = last?.end ?? 0;
           const schedule =
@@ -71,6 +73,7 @@ export function rateSource(
           const due = schedule.firstValue + Math.floor(((untilMs - schedule.firstMs) * rowsPerSecond) / 1000) + 1;
           const maxSeconds = Math.max(MAX_BATCH_SECONDS, (Date.now() - openedMs) / 1000);
           const records = Math.min(due - start, maxRecords, Math.ceil(maxSeconds * rowsPerSecond));
+          lag = due - start - records;
           return records > 0 ? { offset: { ...schedule, end: start + records }, records } : undefined;
         },
         async splits(last, next) {

@@ -1,3 +1,4 @@
+import { Collector } from './telemetry/collector.js';
 import {
   type Config,
   createLogger,
@@ -25,6 +26,7 @@ export class Driver implements Engine {
   readonly config: Config;
   readonly roster: Roster;
   readonly daemons: Daemons;
+  readonly telemetry: Collector;
   readonly #scheduler: Scheduler;
   readonly #jobs = new Map<number, Deferred<Uint8Array[]>>();
   readonly #garbage = new FinalizationRegistry<string>((group) => this.release(group));
@@ -58,6 +60,7 @@ export class Driver implements Engine {
       pack: packCode,
       encode: encodeValue,
     });
+    this.telemetry = new Collector(config, this.roster, (taskId) => this.#scheduler.attempt(taskId), this.ended);
     this.roster.on('added', (executor) => {
       log.debug(`Executor ${executor.id} attached with ${executor.cores} cores.`);
       this.#dispatch({ kind: 'executorAdded', executor });
@@ -151,7 +154,10 @@ export class Driver implements Engine {
 
   #dispatch(event: SchedulerEvent): void {
     if (this.ended.aborted) return;
-    for (const effect of this.#scheduler.handle(event, systemClock.now())) this.#perform(effect);
+    const nowMs = systemClock.now();
+    const effects = this.#scheduler.handle(event, nowMs);
+    this.telemetry.activity.observe(event, effects, nowMs);
+    for (const effect of effects) this.#perform(effect);
   }
 
   #perform(effect: SchedulerEffect): void {

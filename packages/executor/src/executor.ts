@@ -5,6 +5,7 @@ import {
   deferred,
   type ExecutorLaunch,
   errorMessage,
+  processUsage,
   required,
   unreachable,
 } from '@millrace/common';
@@ -78,7 +79,7 @@ export class Executor {
     this.#link = link;
     link.listen({ onMessage: ({ message }) => message && this.#receive(message), onClose: () => closed.resolve() });
     this.#send({ $case: 'hello', value: { id, workerId, address, cores } });
-    const beat = (): void => this.#send({ $case: 'heartbeat', value: {} });
+    const beat = (): void => this.#send({ $case: 'heartbeat', value: processUsage() });
     const heartbeat = setInterval(beat, this.#config.get('executor.heartbeatInterval')).unref();
     await closed.promise;
     clearInterval(heartbeat);

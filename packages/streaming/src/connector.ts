@@ -83,6 +83,8 @@ export interface SourcePlanner<Offset, Split> {
    * has offered all that is there now. It may be called during an `advance`.
    */
   catchUp?(): void;
+  /** How many records the last `advance` left waiting, if the source can tell. The dashboard and the metrics show it. */
+  lag?(): number | undefined;
   /** No input up to `end` will be asked for again. */
   release?(end: Offset): void | Promise<void>;
   close?(): void | Promise<void>;

@@ -1,3 +1,4 @@
+import type { Telemetry } from '@millrace/common/generated/telemetry';
 import {
   type Config,
   createLogger,
@@ -45,6 +46,8 @@ export interface Application {
   noteExecutor(executorId: string): void;
   /** Has the executor killed and replaced. */
   dropExecutor(executorId: string, reason: string): void;
+  /** Sends the master what `take` gives, if there is a master. */
+  report(take: () => Telemetry): void;
   /** Lets the process exit although the application runs. Its executors, and a local cluster, go with the process. */
   unref(): void;
   ref(): void;
@@ -109,6 +112,7 @@ export async function startApplication(options: ApplicationOptions, events: Appl
     id,
     noteExecutor: (executorId) => membership.noteExecutor(executorId),
     dropExecutor: (executorId, reason) => membership.drop(executorId, reason),
+    report: (take) => membership.report(take),
     ref: () => membership.holdProcess(true),
     unref: () => membership.holdProcess(false),
     close: () => (closing ??= finish()),

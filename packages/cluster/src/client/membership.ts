@@ -1,3 +1,4 @@
+import type { Telemetry } from '@millrace/common/generated/telemetry';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createLogger, deferred, errorMessage, fromErrorInfo, MillraceError, unreachable } from '@millrace/common';
 import type { ApplicationSpec, FromApplication, Grant, ToApplication } from '@millrace/common/generated/cluster';
@@ -60,6 +61,12 @@ export class Membership {
   drop(executorId: string, reason: string): void {
     this.#dropped.set(executorId, reason);
     this.#session?.link.send({ message: { $case: 'drop', value: { executorId, reason } } });
+  }
+
+  /** Without a master, `take` is not called. */
+  report(take: () => Telemetry): void {
+    if (this.#over || this.#id === undefined) return;
+    this.#session?.link.send({ message: { $case: 'telemetry', value: { appId: this.#id, report: take() } } });
   }
 
   holdProcess(hold: boolean): void {

@@ -1,3 +1,4 @@
+import { MONITORING_SETTINGS } from './monitoring-settings.js';
 import { MillraceError } from '../errors.js';
 import { nearMiss } from '../near-miss.js';
 import { CLUSTER_SETTINGS } from './cluster-settings.js';
@@ -5,7 +6,7 @@ import { ENGINE_SETTINGS } from './engine-settings.js';
 import { STREAMING_SETTINGS } from './streaming-settings.js';
 
 /** Every key, with its default and meaning. The reference page is generated from this table. */
-export const SETTINGS = { ...CLUSTER_SETTINGS, ...ENGINE_SETTINGS, ...STREAMING_SETTINGS };
+export const SETTINGS = { ...CLUSTER_SETTINGS, ...ENGINE_SETTINGS, ...STREAMING_SETTINGS, ...MONITORING_SETTINGS };
 
 export type ConfigKey = keyof typeof SETTINGS;
 type ConfigValue<Key extends ConfigKey> = ReturnType<(typeof SETTINGS)[Key]['parse']>;

@@ -45,6 +45,7 @@ export class KafkaPlanner implements SourcePlanner<KafkaOffset, Range> {
   /** With `availableNow`, where each partition ended at the start. */
   #ends: ReadonlyMap<string, number> | undefined;
   #isClosed = false;
+  #lag: number | undefined;
 
   constructor(context: SourceContext<readonly TopicPosition[]>, settings: PlanSettings) {
     this.#context = context;
@@ -82,6 +83,7 @@ export class KafkaPlanner implements SourcePlanner<KafkaOffset, Range> {
       available.map(({ from, to }) => Math.min(to - from, allowance)),
       Math.min(maxRecords, this.#settings.maxRecordsPerBatch),
     );
+    this.#lag = sum(available.map(({ from, to }) => to - from)) - sum(shares);
     const ranges = available.map((range, at) => ({ ...range, to: range.from + (shares[at] ?? 0) }));
     const offset = [...groupBy(ranges, ({ topic }) => topic)].map(([name, parts]) => ({
       name,
@@ -98,6 +100,10 @@ export class KafkaPlanner implements SourcePlanner<KafkaOffset, Range> {
       to.map((last, partition) => ({ topic: name, topicId: id, partition, from: from[partition] ?? last, to: last })),
     );
     return cutRanges(ranges, this.#settings.minTasks ?? this.#context.parallelism);
+  }
+
+  lag(): number | undefined {
+    return this.#lag;
   }
 
   committed(end: KafkaOffset): void {

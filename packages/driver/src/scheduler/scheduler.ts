@@ -47,6 +47,11 @@ export class Scheduler {
     });
   }
 
+  /** A task that is running. */
+  attempt(taskId: number): Attempt | undefined {
+    return this.#attempts.get(taskId);
+  }
+
   handle(event: SchedulerEvent, nowMs: number): SchedulerEffect[] {
     this.#effects = [];
     this.#nowMs = nowMs;

@@ -1,4 +1,4 @@
-import type { ProgramFiles } from '@millrace/common';
+import type { ProgramFiles, ThreadGauge } from '@millrace/common';
 import type { ErrorInfo } from '@millrace/common/generated/common';
 import type { BlockMissing, TaskEnded, TaskSpec } from '@millrace/common/generated/executor';
 import type { BlockRange, StorageLevel } from '@millrace/dataflow';
@@ -9,6 +9,7 @@ export interface ThreadSetup extends ProgramFiles {
   readonly conf: Readonly<Record<string, string>>;
   readonly scratchDir: string;
   readonly spillBytes: number;
+  readonly gauge?: ThreadGauge;
 }
 
 export type BlockCall =

@@ -3,6 +3,7 @@ import {
   Config,
   type Deferred,
   deferred,
+  feedGauge,
   fromErrorInfo,
   invariant,
   required,
@@ -156,6 +157,7 @@ class ThreadServer {
 export function serveThread(setup: ThreadSetup): void {
   invariant(parentPort, 'serveThread runs on a worker thread');
   const server = new ThreadServer(parentPort, setup);
+  if (setup.gauge) feedGauge(setup.gauge);
   process.on('uncaughtException', (error) => server.crash(error));
   parentPort.on('message', (message: ToThread) => server.receive(message));
 }

@@ -1,5 +1,5 @@
 import { type ResourceLimits, Worker } from 'node:worker_threads';
-import { errorCode, MillraceError, toErrorInfo } from '@millrace/common';
+import { addGauge, retireGauge, errorCode, MillraceError, toErrorInfo } from '@millrace/common';
 import { BlockMissingError } from '@millrace/dataflow';
 import type { BlockManager } from '../blocks/block-manager.js';
 import {
@@ -31,8 +31,9 @@ export class Thread {
   /** After a `crashed` report, the thread is gone and says nothing more. */
   constructor({ entry, setup, heap, blocks }: ThreadOptions, onReport: (report: ThreadReport) => void) {
     this.#blocks = blocks;
+    const gauge = addGauge();
     // The parent's flags would bring its loaders and its debugger port along.
-    this.#worker = new Worker(entry, { workerData: setup, resourceLimits: heap, execArgv: [] });
+    this.#worker = new Worker(entry, { workerData: { ...setup, gauge }, resourceLimits: heap, execArgv: [] });
     const receive = (message: FromThread): void => {
       if (!this.#alive) return;
       if (message.kind === 'call') return void this.#answer(message.callId, message.call);
@@ -40,6 +41,7 @@ export class Thread {
       onReport(message);
     };
     const crashed = (error: unknown): void => receive({ kind: 'crashed', error: toErrorInfo(error) });
+    this.#worker.on('exit', () => retireGauge(gauge));
     this.#worker.on('message', receive);
     this.#worker.on('error', (error) =>
       crashed(errorCode(error) === 'ERR_WORKER_OUT_OF_MEMORY' ? outOfMemory(heap) : error),

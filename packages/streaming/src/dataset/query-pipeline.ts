@@ -1,3 +1,4 @@
+import { type BatchCounts, type Outline, outlineGraph } from '../loop/monitor.js';
 import { required } from '@millrace/common';
 import type { BatchRecord, Graph } from '@millrace/common/generated/checkpoint';
 import { type Lineage, RDD, union } from '@millrace/dataflow';
@@ -45,6 +46,18 @@ export class QueryPipeline implements Pipeline {
     this.#trigger = trigger;
     this.#outputs = outputs;
     this.#reporter = reporter;
+  }
+
+  outline(): Outline {
+    const graph = outlineGraph(
+      [...this.#plan.operators.keys()],
+      ({ kind, role, parents }) => ({
+        label: kind,
+        role: parents.length === 0 ? 'SOURCE' : role === 'stateless' ? 'TRANSFORM' : 'STATE',
+      }),
+      [[this.#outputs.sink.kind, this.#plan.root]],
+    );
+    return { name: this.#reporter.name ?? undefined, isQuery: true, intervalMs: this.#trigger.intervalMs || undefined, graph };
   }
 
   async open(run: Run): Promise<Cadence> {
@@ -107,6 +120,11 @@ export class QueryPipeline implements Pipeline {
 
   committed(batch: BatchRecord, deadLetterCount: number): void {
     this.#reporter.committed(batch, deadLetterCount);
+  }
+
+  counts(): BatchCounts {
+    const { sources, numLateRows } = required(this.#reporter.recent.at(-1), 'a committed batch');
+    return { records: sources.map(({ numInputRows }) => numInputRows), lateRows: numLateRows };
   }
 
   async close(): Promise<void> {

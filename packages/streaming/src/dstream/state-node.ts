@@ -61,6 +61,7 @@ export function stateNodes<K, S, Out>(
     },
   };
   const snapshots: StreamNode<[K, S]> = {
+    label: 'stateSnapshots',
     slideMs,
     parents: [emitted],
     open: ({ context }) => ({ compute: () => new RDD(context, readState()) }),

@@ -24,6 +24,8 @@ export interface RunningNode<T> {
 
 /** One stream in a program's graph. */
 export interface StreamNode<T> {
+  /** The operator, as the user wrote it, unless `stored` says so. */
+  readonly label?: string;
   /** It has a batch at each multiple of this after the zero time. */
   readonly slideMs: number;
   readonly parents: readonly StreamNode<unknown>[];
@@ -62,5 +64,5 @@ export function combinedNode<U>(
     if (result instanceof RDD) return result;
     throw new MillraceError('BAD_ARGUMENT', `${operator}'s function must return an RDD.`);
   };
-  return { slideMs, parents, open: () => ({ compute }) };
+  return { label: operator, slideMs, parents, open: () => ({ compute }) };
 }

@@ -1,3 +1,4 @@
+import { type Outline, outlineGraph } from '../loop/monitor.js';
 import { errorMessage, MillraceError, required } from '@millrace/common';
 import type { BatchRecord, Graph, GraphPart } from '@millrace/common/generated/checkpoint';
 import type { RDD } from '@millrace/dataflow';
@@ -56,6 +57,18 @@ export class StreamPipeline implements Pipeline {
     this.inputs = new Map(this.graph.sources.map(({ name }) => [name, required(streams.inputs.get(name), 'an input')]));
     // With a checkpoint, a window's contents are in files. Without one, they may have to be made again from input.
     this.rememberMs = Math.max(streams.history.rememberMs, hasCheckpoint ? 0 : this.#horizonMs);
+  }
+
+  outline(): Outline {
+    const graph = outlineGraph(
+      this.#nodes,
+      ({ label, stored }) => ({
+        label: label ?? stored?.parts[0]?.kind ?? 'transform',
+        role: stored ? (stored.role === 'source' ? 'SOURCE' : 'STATE') : 'TRANSFORM',
+      }),
+      this.#streams.outputs.map(({ name, node }) => [name, node]),
+    );
+    return { name: undefined, isQuery: false, intervalMs: this.paceMs, graph };
   }
 
   async open(run: Run): Promise<Cadence> {

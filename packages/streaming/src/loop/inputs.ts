@@ -74,6 +74,10 @@ export class Inputs {
     return lineages;
   }
 
+  lagOf(name: string): number | undefined {
+    return this.#opened.get(name)?.input.lag?.();
+  }
+
   observe(batch: BatchRecord, processingMs: number, lateMs: number): void {
     for (const [name, { budget }] of this.#opened) {
       budget?.observe({ records: batch.inputs[name]?.records ?? 0, processingMs, lateMs });

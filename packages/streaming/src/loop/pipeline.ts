@@ -1,4 +1,5 @@
 // What the batch loop needs from a streaming API, and what it offers in return.
+import type { BatchCounts, Monitor, Outline } from './monitor.js';
 import type { Clock } from '@millrace/common';
 import type { BatchRecord, Graph } from '@millrace/common/generated/checkpoint';
 import type { Lineage, RDD, RDDContext, Scope } from '@millrace/dataflow';
@@ -16,6 +17,7 @@ export interface Run {
   readonly checkpoint: Checkpoint;
   readonly scope: Scope;
   readonly parallelism: number;
+  readonly monitor: Monitor;
   connectorContext(name: string): ConnectorContext;
   /** Where a stateful operator keeps its files. The query must have a checkpoint. */
   stateFolder(name: string): StateFolder;
@@ -32,6 +34,7 @@ export interface Input<T, Offset = unknown> {
   readonly committed?: ((end: Offset) => void) | undefined;
   /** See `SourcePlanner.catchUp`. */
   catchUp?(): void;
+  lag?(): number | undefined;
   release(end: Offset): void | Promise<void>;
   /**
    * Stops taking data in, and resolves when `advance` can give all that was taken. An input that has nothing to lose,
@@ -79,6 +82,7 @@ export interface Pipeline {
   readonly paceMs: number;
   /** How long after its batch input may still be read. */
   readonly rememberMs: number;
+  outline(): Outline;
   /** Opens operators and sinks. */
   open(run: Run): Promise<Cadence>;
   /** Without it, every turn is a batch. It must not skip input. */
@@ -87,5 +91,7 @@ export interface Pipeline {
   run(batch: Batch): Promise<void>;
   /** Told when the batch's commit is durable. */
   committed(batch: BatchRecord, deadLetterCount: number): void;
+  /** Of the batch that was committed last. Without it, the counts are those that the sources gave. */
+  counts?(): BatchCounts;
   close(): Promise<void>;
 }

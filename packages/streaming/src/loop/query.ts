@@ -1,3 +1,4 @@
+import { Monitor } from './monitor.js';
 import {
   type Clock,
   createLogger,
@@ -76,6 +77,7 @@ export class Query {
     this.#scope = new BatchScope(driver);
     this.#run = {
       ...{ context, driver, clock, checkpoint, parallelism, scope: this.#scope },
+      monitor: new Monitor(driver.telemetry, options.pipeline, this.#scope.signal),
       connectorContext: (name) => ({
         ...{
           name,
@@ -169,6 +171,7 @@ export class Query {
     driver.ended.addEventListener('abort', this.#onDriverEnded);
     this.#run.context.broadcastWatchers.add(this.#onBroadcast);
     driver.hold(this.ended).catch(() => {});
+    this.#run.monitor.started();
     this.#dispatch({ kind: 'started' });
   }
 
@@ -187,6 +190,7 @@ export class Query {
       case 'chooseInputs':
         return this.#choose(effect);
       case 'logPlan':
+        this.#run.monitor.working(effect.batch.id);
         announce('inputChosen', effect.batch);
         await checkpoint.logPlan(effect.batch);
         announce('planLogged', effect.batch);
@@ -222,16 +226,15 @@ export class Query {
   async #choose({ last, timeMs, take }: Extract<LoopEffect, { kind: 'chooseInputs' }>): Promise<LoopEvent> {
     const { clock, pipeline } = this.#options;
     this.#startedAtMs = clock.now();
+    this.#run.monitor.working(last ? last.id + 1 : 0);
     // A source is never asked two things at once.
     await this.#releasing;
     const inputs = await this.#inputs.choose(last, take);
     // A query that was stopped meanwhile must not be reported as running.
     this.#scope.signal.throwIfAborted();
-    return {
-      kind: 'inputsChosen',
-      inputs,
-      verdict: pipeline.decide?.({ inputs, timeMs, last, startedAtMs: this.#startedAtMs }),
-    };
+    const verdict = pipeline.decide?.({ inputs, timeMs, last, startedAtMs: this.#startedAtMs });
+    this.#run.monitor.looked((name) => this.#inputs.lagOf(name), (verdict?.kind ?? 'run') === 'run');
+    return { kind: 'inputsChosen', inputs, verdict };
   }
 
   async #runBatch(record: BatchRecord): Promise<void> {
@@ -249,6 +252,7 @@ export class Query {
 
   async #end(failure: Failure | undefined): Promise<void> {
     await this.#close(failure === undefined);
+    this.#run.monitor.ended(failure);
     if (!failure) return this.#ended.resolve();
     // A driver that was replaced may first trip over a file that its successor has removed.
     const fenced = await this.#inTime(this.#run.checkpoint.checkEpoch()).catch((error: unknown) => error);
@@ -270,6 +274,7 @@ export class Query {
     if (batch.attempts === 1)
       this.#inputs.observe(batch, clock.now() - this.#startedAtMs, this.#startedAtMs - batch.timeMs);
     pipeline.committed(batch, this.#side.deadLetterCount);
+    this.#run.monitor.committed(batch, this.#side.deadLetterCount);
     for (const folder of this.#folders) folder.committed(batch.timeMs, pipeline.rememberMs);
     const kept = this.#remembered.findIndex((old) => old.batch.timeMs >= batch.timeMs - pipeline.rememberMs);
     const forgotten = this.#remembered.splice(0, kept < 0 ? this.#remembered.length : kept);

@@ -48,6 +48,7 @@ export function sourceInput<T, Offset, Split>(source: Source<T, Offset, Split>, 
       },
       committed: planner.committed && ((end) => planner.committed?.(end as Offset)),
       catchUp: () => planner.catchUp?.(),
+      lag: () => planner.lag?.(),
       release: (end) => planner.release?.(end as Offset),
       close: () => planner.close?.(),
     };

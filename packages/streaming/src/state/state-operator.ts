@@ -120,6 +120,7 @@ export class StateOperator<K, S> {
     );
     const removed = sum('removed');
     this.lastUpdate = { updated: sum('changes') - removed, removed, bytes: sum('bytes'), partitions: written.length };
+    this.#run.monitor.noteState(name, this.keyCount, this.lastUpdate.bytes);
     announce('stateWritten', batch);
     return updated;
   }
