@@ -59,7 +59,10 @@ function addDaemons(program: Command): void {
         .option('--host <host>', 'the address to listen on; any but loopback needs a secret', LOOPBACK)
         .option('--advertise-host <host>', 'the name or address by which others reach it (default: that of --host)')
         .option('--port <port>', 'the port to listen on; 0 picks a free one', String(port))
-        .option('--webui-port <port>', 'accepted, with no effect: this version serves no web pages'),
+        .option(
+          '--webui-port <port>',
+          'the HTTP port (default: 8080 for a master and 8081 for a worker, or else a free one)',
+        ),
     );
   daemon('master', DEFAULT_MASTER_PORT)
     .description('start a master')

@@ -1,4 +1,5 @@
 // `millrace master` and `millrace worker`.
+
 import { availableParallelism, totalmem } from 'node:os';
 import { resolve } from 'node:path';
 import { startMaster, Worker } from '@millrace/cluster';
@@ -12,9 +13,11 @@ import {
   MIB,
   parseSize,
 } from '@millrace/common';
+import { MasterBackend, masterSite, workerSite } from '@millrace/dashboard';
 import { clusterAddresses } from './controls.js';
 import { fail } from './fail.js';
 import { loadConfig, type SettingsFlags } from './settings.js';
+import { openSite } from './web.js';
 
 const GIB = 1024 * MIB;
 const parsePort = integer(0, 65_535);
@@ -40,10 +43,6 @@ async function prepare(
   const config = await loadConfig(flags);
   const log = createLogger(name);
   for (const warning of config.warnings()) log.warn(warning);
-  if (flags.webuiPort !== undefined) {
-    parsePort(flags.webuiPort, '--webui-port');
-    log.warn('--webui-port has no effect: this version serves no web pages.');
-  }
   return { host: flags.host, advertiseHost: flags.advertiseHost, port: parsePort(flags.port, '--port'), config, log };
 }
 
@@ -64,9 +63,21 @@ function closeOnSignal(daemon: { drain?(): Promise<void>; close(): Promise<void>
 export async function runMaster(flags: DaemonFlags & { readonly recoveryDir?: string }): Promise<void> {
   const options = await prepare('master', flags);
   const dir = flags.recoveryDir ?? createTempFolder('master').path;
-  const master = await startMaster({ ...options, dir, recoverable: flags.recoveryDir !== undefined });
+  const backend = new MasterBackend();
+  const site = masterSite({
+    master: backend,
+    submit: async (request) => (await import('./submit/over-http.js')).submitOverHttp(backend.url, request),
+  });
+  const webUrl = await openSite('master', site, { ...options, webuiPort: flags.webuiPort });
+  const master = await startMaster({
+    ...options,
+    observer: backend,
+    dir,
+    recoverable: flags.recoveryDir !== undefined,
+  });
   closeOnSignal(master);
-  console.log(`Master listening at ${formatClusterUrl([master.address])}`);
+  backend.url = formatClusterUrl([master.address]);
+  console.log(`Master listening at ${backend.url}${webUrl ? `\nDashboard at ${webUrl}` : ''}`);
   await master.failed;
 }
 
@@ -77,8 +88,9 @@ function spareMemoryBytes(): number {
 
 export async function runWorker(masterUrl: string, flags: WorkerFlags): Promise<void> {
   const masters = clusterAddresses(masterUrl);
+  const options = await prepare('worker', flags);
   const worker = await Worker.start({
-    ...(await prepare('worker', flags)),
+    ...options,
     masters,
     cores: flags.cores === undefined ? availableParallelism() : parseCores(flags.cores, '--cores'),
     memoryBytes: flags.memory === undefined ? spareMemoryBytes() : parseSize(flags.memory, '--memory'),
@@ -86,7 +98,13 @@ export async function runWorker(masterUrl: string, flags: WorkerFlags): Promise<
     embedded: false,
   });
   closeOnSignal(worker);
+  const webUrl = await openSite(
+    'worker',
+    workerSite(() => worker.facts),
+    { ...options, webuiPort: flags.webuiPort },
+  );
   await worker.registered;
   console.log(`Worker ${worker.id} at ${worker.address} joined ${formatClusterUrl(masters)}`);
+  if (webUrl) console.log(`Health and metrics at ${webUrl}`);
   await worker.refused;
 }

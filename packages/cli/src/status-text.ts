@@ -49,7 +49,14 @@ export function formatStatus({ workers, drivers, applications }: ClusterStatus, 
     ),
     ...table(
       ['APPLICATION', 'NAME', 'STATE', 'CORES', 'DRIVER', 'NOTE'],
-      applications.map((a) => [a.id, a.name, a.state, a.cores, a.driverId ?? `client, pid ${a.driverPid}`, a.reason]),
+      applications.map((a) => [
+        a.id,
+        a.name,
+        a.state,
+        a.cores,
+        a.driverId ?? `client, pid ${a.driverPid}`,
+        [a.verdict, a.reason].filter(Boolean).join(' ') || undefined,
+      ]),
     ),
     ...table(
       ['EXECUTOR', 'OF', 'STATE', 'WORKER', 'PID', 'CORES', 'MEMORY', 'NOTE'],

@@ -2,7 +2,7 @@
 import { type Config, integer } from '@millrace/common';
 import { reportToGraphite, type Site, serve } from '@millrace/dashboard';
 
-export const DEFAULT_WEB_PORTS = { master: 8080, worker: 8081 };
+const DEFAULT_WEB_PORTS = { master: 8080, worker: 8081 };
 
 interface WebOptions {
   readonly host: string;
@@ -11,7 +11,11 @@ interface WebOptions {
 }
 
 /** Resolves to the site's URL, unless the settings turn it off. It lasts as long as the process. */
-export async function openSite(role: keyof typeof DEFAULT_WEB_PORTS, site: Site, { host, config, webuiPort }: WebOptions): Promise<string | undefined> {
+export async function openSite(
+  role: keyof typeof DEFAULT_WEB_PORTS,
+  site: Site,
+  { host, config, webuiPort }: WebOptions,
+): Promise<string | undefined> {
   const port = webuiPort === undefined ? DEFAULT_WEB_PORTS[role] : integer(0, 65_535)(webuiPort, '--webui-port');
   reportToGraphite(config, site.metrics);
   if (!config.get('ui.enabled')) return undefined;

@@ -18,5 +18,5 @@ export * from './shipping.js';
 export * from './submission.js';
 export * from './temp-folder.js';
 export * from './units.js';
-export * from './version.js';
 export * from './usage.js';
+export * from './version.js';

@@ -1,5 +1,5 @@
-export * from './server/guard.js';
 export { reportToGraphite } from './server/graphite.js';
+export * from './server/guard.js';
 export * from './server/listener.js';
 export * from './server/local-backend.js';
 export * from './server/master-backend.js';

@@ -1,4 +1,3 @@
-import { Collector } from './telemetry/collector.js';
 import {
   type Config,
   createLogger,
@@ -15,6 +14,7 @@ import { Daemons } from './daemons.js';
 import { Roster } from './roster.js';
 import type { SchedulerEffect, SchedulerEvent } from './scheduler/protocol.js';
 import { Scheduler } from './scheduler/scheduler.js';
+import { Collector } from './telemetry/collector.js';
 
 const log = createLogger('driver');
 

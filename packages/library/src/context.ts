@@ -18,6 +18,7 @@ import {
   sourceNode,
 } from '@millrace/streaming';
 import { startLocalExecutor } from './executors/local.js';
+import { offerDashboard } from './local-dashboard.js';
 
 const log = createLogger('driver');
 
@@ -58,6 +59,7 @@ export class Context extends RDDContext {
     super(driver);
     this.driver = driver;
     this.queries = new QueryManager(this, driver);
+    if (url.kind !== 'cluster') offerDashboard(driver);
     this.#executors =
       url.kind === 'local'
         ? Promise.resolve(startLocalExecutor(driver, url.cores))

@@ -1,7 +1,7 @@
 import { type Config, createLogger, errorMessage, MillraceError } from '@millrace/common';
 import type { Driver } from '@millrace/driver';
 
-export const REPORT_INTERVAL_MS = 1000;
+const REPORT_INTERVAL_MS = 1000;
 /** A batch program gets a dashboard once it is still at work after this long. */
 const LONG_JOB_MS = 5000;
 const TEST_RUNNER_VARIABLES = ['VITEST', 'JEST_WORKER_ID', 'NODE_TEST_CONTEXT', 'AVA_PATH', 'MOCHA_WORKER_ID'];
@@ -31,7 +31,9 @@ export function offerDashboard(driver: Driver): void {
     const isLong = telemetry.activity.runs.length > 0 && Date.now() - startedAt >= LONG_JOB_MS;
     if (!telemetry.hasStreams && !isLong) return;
     stopWaiting();
-    openDashboard(driver, startedAt).catch((error: unknown) => log.warn(`There is no dashboard. ${errorMessage(error)}`));
+    openDashboard(driver, startedAt).catch((error: unknown) =>
+      log.warn(`There is no dashboard. ${errorMessage(error)}`),
+    );
   });
 }
 
@@ -53,7 +55,11 @@ async function openDashboard(driver: Driver, startedAt: number): Promise<void> {
   everyReport(driver, report);
   ended.addEventListener('abort', reportToGraphite(config, site.metrics));
   if (!servesPages(config)) return;
-  const server = await serve(site, { host: '127.0.0.1', port: config.get('ui.port'), portIsDefault: !config.isSet('ui.port') });
+  const server = await serve(site, {
+    host: '127.0.0.1',
+    port: config.get('ui.port'),
+    portIsDefault: !config.isSet('ui.port'),
+  });
   if (ended.aborted) return server.close();
   ended.addEventListener('abort', () => server.close());
   log.info(`Dashboard at ${server.url}`);

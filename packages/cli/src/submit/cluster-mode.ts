@@ -15,15 +15,11 @@ function supervisionOf(config: Config): Supervision | undefined {
   };
 }
 
-/** Hands the program to the master, and prints the driver's id. With `wait`, takes on the driver's result. */
-export async function runOnWorker(
+export function handToMaster(
   { submission, entry, args, mainExport }: DriverLaunch,
   config: Config,
-  wait: boolean,
-): Promise<void> {
-  for (const warning of config.warnings()) log.warn(warning);
-  const url = config.get('master');
-  const submitted = await withMaster(url, async (master) => {
+): Promise<DriverStatus> {
+  return withMaster(config.get('master'), async (master) => {
     const spec: DriverSpec = {
       version: VERSION,
       name: required(config.get('app.name'), 'app.name'),
@@ -49,6 +45,13 @@ export async function runOnWorker(
       );
     });
   });
+}
+
+/** Hands the program to the master, and prints the driver's id. With `wait`, takes on the driver's result. */
+export async function runOnWorker(launch: DriverLaunch, config: Config, wait: boolean): Promise<void> {
+  for (const warning of config.warnings()) log.warn(warning);
+  const url = config.get('master');
+  const submitted = await handToMaster(launch, config);
   console.log(submitted.id);
   const report = reporter();
   report(submitted);

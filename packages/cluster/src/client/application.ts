@@ -1,4 +1,3 @@
-import type { Telemetry } from '@millrace/common/generated/telemetry';
 import {
   type Config,
   createLogger,
@@ -9,6 +8,7 @@ import {
   VERSION,
 } from '@millrace/common';
 import type { ApplicationSpec, Grant, Program } from '@millrace/common/generated/cluster';
+import type { Telemetry } from '@millrace/common/generated/telemetry';
 import { uploadProgram } from '../artifacts/transfer.js';
 import type { MasterClient } from './connect.js';
 import { reportExitOf } from './exit-report.js';

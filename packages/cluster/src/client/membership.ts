@@ -1,7 +1,7 @@
-import type { Telemetry } from '@millrace/common/generated/telemetry';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createLogger, deferred, errorMessage, fromErrorInfo, MillraceError, unreachable } from '@millrace/common';
 import type { ApplicationSpec, FromApplication, Grant, ToApplication } from '@millrace/common/generated/cluster';
+import type { Telemetry } from '@millrace/common/generated/telemetry';
 import type { Link } from '@millrace/rpc';
 import { connectToMaster, isMasterAway, type MasterClient, retryDelayMs } from './connect.js';
 import { afterListeningFor } from './patience.js';

@@ -1,5 +1,11 @@
 // The master's side of the dashboard. Telemetry passes by the state machine and the records: it decides nothing.
-import type { ClusterStatus, FromApplication, LogChunk, LogPosition, ToApplication } from '@millrace/common/generated/cluster';
+import type {
+  ClusterStatus,
+  FromApplication,
+  LogChunk,
+  LogPosition,
+  ToApplication,
+} from '@millrace/common/generated/cluster';
 import type { Telemetry } from '@millrace/common/generated/telemetry';
 import type { Link } from '@millrace/rpc';
 import { commandHandlers } from './commands.js';
@@ -29,7 +35,10 @@ export class MasterConsole {
     const commands = commandHandlers(shell);
     this.#shell = shell;
     this.#observer = observer;
-    this.commands = { ...commands, getStatus: async (request) => this.#withVerdicts(await commands.getStatus(request)) };
+    this.commands = {
+      ...commands,
+      getStatus: async (request) => this.#withVerdicts(await commands.getStatus(request)),
+    };
     observer?.onLeading(this);
   }
 
@@ -49,6 +58,11 @@ export class MasterConsole {
   /** Throws `UNKNOWN_ID`. */
   job(id: string): Job {
     return findJob(this.state, id);
+  }
+
+  /** About how long ago the worker was last heard. */
+  silenceOf(workerId: string): number {
+    return Math.round((this.state.workers.get(workerId)?.silentTicks ?? 0) * this.#shell.tickMs);
   }
 
   /** What the process has written so far. */

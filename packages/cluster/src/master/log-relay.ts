@@ -55,7 +55,7 @@ async function* relayAttempts(reading: Reading, driver: DriverRecord, from: LogP
   }
 }
 
-async function* relayProcess(
+export async function* relayProcess(
   { shell, follow, signal }: Reading,
   process: ProcessRecord,
   from: LogPosition,

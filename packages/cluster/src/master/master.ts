@@ -5,7 +5,7 @@ import { RpcServer } from '@millrace/rpc';
 import { ArtifactStore } from '../artifacts/store.js';
 import { artifactHandlers } from '../artifacts/transfer.js';
 import { sweepPeriodically } from '../cleanup.js';
-import { commandHandlers } from './commands.js';
+import { MasterConsole, type MasterObserver } from './console.js';
 import { MasterShell } from './shell.js';
 import { artifactsInUse, emptyState } from './state.js';
 
@@ -19,6 +19,7 @@ export interface MasterOptions {
   /** The folder outlasts the master, and holds its records too. */
   readonly recoverable: boolean;
   readonly log: Logger;
+  readonly observer?: MasterObserver;
 }
 
 export interface Master {
@@ -39,6 +40,7 @@ export async function startMaster({
   dir,
   recoverable,
   log,
+  observer,
 }: MasterOptions): Promise<Master> {
   const server = new RpcServer();
   try {
@@ -55,10 +57,11 @@ export async function startMaster({
       log,
     });
     await shell.onceStored(undefined);
+    const console = new MasterConsole(shell, observer);
     server.serve(MasterDefinition, {
       attachWorker: (link) => shell.attachWorker(link),
-      attachApplication: (link) => shell.attachApplication(link),
-      ...commandHandlers(shell),
+      attachApplication: (link) => shell.attachApplication(console.tap(link)),
+      ...console.commands,
       ...artifactHandlers(artifacts, config.get('deploy.maxUploadSize')),
     });
     const stopSweeping = sweepPeriodically(config, log, (beforeMs) =>

@@ -60,6 +60,14 @@ export class MasterShell {
     return this.#machine.state;
   }
 
+  get isClosed(): boolean {
+    return this.#closed;
+  }
+
+  get tickMs(): number {
+    return this.#machine.tickMs;
+  }
+
   newId(kind: 'app' | 'driver'): string {
     for (;;) {
       const id = `${kind}-${this.#nextId(systemClock.now())}`;

@@ -45,6 +45,7 @@ interface Session {
   readonly link: Link<FromWorker, ToWorker>;
   /** The deadline of the registration, then the heartbeat. */
   timer: NodeJS.Timeout;
+  accepted?: boolean;
 }
 
 /** Starts and stops processes for the master. It runs no user code. */
@@ -131,6 +132,14 @@ export class Worker {
     );
   }
 
+  /** For its metrics and its readiness. */
+  get facts(): { id: string; registered: boolean; drivers: number; executors: number } {
+    const roles = this.#processes.held().flatMap(({ launch, exit }) => (exit ? [] : [launch?.role?.$case]));
+    const count = (kind: string): number => roles.filter((role) => role === kind).length;
+    const registered = this.#session?.accepted ?? false;
+    return { id: this.id, registered, drivers: count('driver'), executors: count('executor') };
+  }
+
   /** Leaves the cluster and kills the processes. */
   async close(): Promise<void> {
     this.#stopSweeping();
@@ -171,6 +180,7 @@ export class Worker {
         const beat = (): void => session.link.send({ message: { $case: 'heartbeat', value: {} } });
         clearTimeout(session.timer);
         session.timer = setInterval(beat, message.value.heartbeatIntervalMs).unref();
+        session.accepted = true;
         this.#failures = 0;
         this.#clusterId = message.value.clusterId;
         this.#sharePrograms(session);

@@ -1,8 +1,8 @@
-import { MONITORING_SETTINGS } from './monitoring-settings.js';
 import { MillraceError } from '../errors.js';
 import { nearMiss } from '../near-miss.js';
 import { CLUSTER_SETTINGS } from './cluster-settings.js';
 import { ENGINE_SETTINGS } from './engine-settings.js';
+import { MONITORING_SETTINGS } from './monitoring-settings.js';
 import { STREAMING_SETTINGS } from './streaming-settings.js';
 
 /** Every key, with its default and meaning. The reference page is generated from this table. */

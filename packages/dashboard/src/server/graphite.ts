@@ -10,13 +10,18 @@ const log = createLogger('graphite');
 
 /** One node of a path. Anything but letters, digits and hyphens becomes `_` and its bytes in hex, so names stay apart. */
 function node(text: string): string {
-  const escaped = text.replace(/[^A-Za-z0-9-]/gu, (character) => Buffer.from(character).toString('hex').replace(/../g, '_$&'));
+  const escaped = text.replace(/[^A-Za-z0-9-]/gu, (character) =>
+    Buffer.from(character).toString('hex').replace(/../g, '_$&'),
+  );
   return escaped.slice(0, MAX_NODE_CHARS) || '_';
 }
 
 /** Carbon's plaintext protocol. A path is the prefix, the metric's subject, its labels' values, and the rest of its name. */
 export function graphiteText(metrics: readonly Metric[], prefix: string, nowMs: number): string {
-  const root = prefix.split('.').filter(Boolean).map((part) => (/^[\w-]+$/.test(part) ? part : node(part)));
+  const root = prefix
+    .split('.')
+    .filter(Boolean)
+    .map((part) => (/^[\w-]+$/.test(part) ? part : node(part)));
   const lines = metrics.flatMap(({ name, samples }) => {
     const [subject, ...rest] = name.split('_');
     return samples.map(({ labels, value }) => {
@@ -39,7 +44,10 @@ export function reportToGraphite(config: Config, metrics: () => readonly Metric[
     const socket = connect(address).unref();
     socket.setTimeout(SEND_TIMEOUT_MS, () => socket.destroy(new Error('It does not answer.')));
     socket.on('error', (error) => {
-      if (!warned) log.warn(`Cannot report to Graphite at ${address.host}:${address.port}, and will keep trying: ${errorMessage(error)}`);
+      if (!warned)
+        log.warn(
+          `Cannot report to Graphite at ${address.host}:${address.port}, and will keep trying: ${errorMessage(error)}`,
+        );
       warned = true;
     });
     socket.on('close', (failed) => {

@@ -1,6 +1,21 @@
 // What drivers have reported, in memory and bounded. It goes by job, so it outlasts a driver's attempt.
-import type { Counters, EventReport, RunReport, StreamReport, StreamTotals, Telemetry, Usage } from '@millrace/common/generated/telemetry';
-import { type BatchDetail, HISTORY_LIMITS, type JobEvent, type RunDetail, type StreamSample, type UsageSample } from '../api.js';
+import type {
+  Counters,
+  EventReport,
+  RunReport,
+  StreamReport,
+  StreamTotals,
+  Telemetry,
+  Usage,
+} from '@millrace/common/generated/telemetry';
+import {
+  type BatchDetail,
+  HISTORY_LIMITS,
+  type JobEvent,
+  type RunDetail,
+  type StreamSample,
+  type UsageSample,
+} from '../api.js';
 
 const MAX_STREAMS = 64;
 const MAX_ENDED_PROCESSES = 32;
@@ -103,7 +118,10 @@ export class JobHistory {
   /** Tells this history's cursors from those of another master. */
   readonly #epoch = Math.random().toString(36).slice(2);
   /** The last report of each of the latest attempt's applications. */
-  readonly #latest = new Map<string, { readonly report: Telemetry; readonly origin: Origin; readonly receivedAt: number }>();
+  readonly #latest = new Map<
+    string,
+    { readonly report: Telemetry; readonly origin: Origin; readonly receivedAt: number }
+  >();
   readonly #counters: Counters = { succeededTasks: 0, failedTasks: 0, lostExecutors: 0 };
   readonly streams = new Map<string, StreamHistory>();
   readonly processes = new Map<string, ProcessHistory>();
@@ -166,7 +184,14 @@ export class JobHistory {
     if (sample) stream.samples.add(() => ({ ...sample, attempt }));
     for (const batch of report.batches) {
       const runs = batch.runs.map((run) => runDetail(run));
-      stream.batches.add((seq) => ({ ...batch, seq, attempt, streamId, state: batch.error ? 'FAILED' : 'COMMITTED', runs }));
+      stream.batches.add((seq) => ({
+        ...batch,
+        seq,
+        attempt,
+        streamId,
+        state: batch.error ? 'FAILED' : 'COMMITTED',
+        runs,
+      }));
     }
   }
 

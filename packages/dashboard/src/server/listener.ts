@@ -61,7 +61,9 @@ function handle(site: Site, app: () => Promise<App>, request: IncomingMessage, r
   } else {
     app()
       .then((loaded) => loaded.handle(request, response))
-      .catch((error: unknown) => (response.headersSent ? response.destroy() : refuse(response, 500, 'INTERNAL', errorMessage(error))));
+      .catch((error: unknown) =>
+        response.headersSent ? response.destroy() : refuse(response, 500, 'INTERNAL', errorMessage(error)),
+      );
   }
 }
 
@@ -69,7 +71,8 @@ async function bind(server: Server, { host, port, portIsDefault }: ListenOptions
   try {
     await once(server.listen({ host, port, exclusive: true }), 'listening');
   } catch (cause) {
-    if (portIsDefault && errorCode(cause) === 'EADDRINUSE') return bind(server, { host, port: 0, portIsDefault: false });
+    if (portIsDefault && errorCode(cause) === 'EADDRINUSE')
+      return bind(server, { host, port: 0, portIsDefault: false });
     throw new MillraceError('CANNOT_LISTEN', `Cannot serve HTTP on ${host}:${port}: ${errorMessage(cause)}`, {
       hint: 'Choose another port with --webui-port, or ui.port for a local driver. 0 picks a free one.',
     });

@@ -27,7 +27,11 @@ function wholeCharacters(bytes: Buffer): number {
 
 /** A page ends between characters, and a full one between lines. `ended` must have been read before the chunks. */
 export async function logPage(chunks: AsyncIterable<LogChunk>, from: LogPosition, ended: boolean): Promise<LogPage> {
-  const logs = [from.stdoutBytes, from.stderrBytes].map((asked) => ({ asked, end: Math.max(0, asked), parts: [] as Uint8Array[] }));
+  const logs = [from.stdoutBytes, from.stderrBytes].map((asked) => ({
+    asked,
+    end: Math.max(0, asked),
+    parts: [] as Uint8Array[],
+  }));
   let size = 0;
   for await (const { stderr, data, next } of chunks) {
     const log = logs[Number(stderr)];

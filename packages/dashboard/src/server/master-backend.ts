@@ -49,16 +49,25 @@ function processesOf({ driver, applications }: Job): Omit<ProcessView, 'usage'>[
     const id = processKey({ appId: '', attempt }, undefined);
     return { id, role: 'driver', label: `Driver, attempt ${attempt}`, attempt, ...launched(process) };
   });
-  const clients = (driver ? [] : applications.slice(-1)).map((app): Omit<ProcessView, 'usage'> => ({
-    ...{ id: processKey(originOf(app), undefined), role: 'driver', label: 'Driver', attempt: originOf(app).attempt },
-    ...{ state: app.ended?.state ?? 'RUNNING', reason: app.ended?.reason, error: app.ended?.error },
-    ...{ pid: app.spec.driverPid, startedAt: app.submittedAt, endedAt: app.ended?.at },
-  }));
+  const clients = (driver ? [] : applications.slice(-1)).map(
+    (app): Omit<ProcessView, 'usage'> => ({
+      ...{ id: processKey(originOf(app), undefined), role: 'driver', label: 'Driver', attempt: originOf(app).attempt },
+      ...{ state: app.ended?.state ?? 'RUNNING', reason: app.ended?.reason, error: app.ended?.error },
+      ...{ pid: app.spec.driverPid, startedAt: app.submittedAt, endedAt: app.ended?.at },
+    }),
+  );
   const executors = applications.flatMap((app) =>
     Array.from(app.executors, ([executorId, process]): Omit<ProcessView, 'usage'> => {
       const origin = originOf(app);
       const label = `Executor ${executorId}${applications.length > 1 ? `, attempt ${origin.attempt}` : ''}`;
-      return { id: processKey(origin, executorId), role: 'executor', label, attempt: origin.attempt, executorId, ...launched(process) };
+      return {
+        id: processKey(origin, executorId),
+        role: 'executor',
+        label,
+        attempt: origin.attempt,
+        executorId,
+        ...launched(process),
+      };
     }),
   );
   return [...attempts, ...clients, ...executors];
@@ -70,12 +79,23 @@ function tellAttempts(history: JobHistory, { driver }: Job): void {
     const who = `Attempt ${role.attempt} of the driver`;
     if (started && history.attemptsTold < 2 * role.attempt - 1) {
       history.attemptsTold = 2 * role.attempt - 1;
-      history.events.add(() => ({ at: started.at, kind: 'driver-started', level: 'info', message: `${who} started on ${workerId}.` }));
+      history.events.add(() => ({
+        at: started.at,
+        kind: 'driver-started',
+        level: 'info',
+        message: `${who} started on ${workerId}.`,
+      }));
     }
     if (ended && history.attemptsTold < 2 * role.attempt) {
       const { at, state, reason, error } = ended;
       history.attemptsTold = 2 * role.attempt;
-      history.events.add(() => ({ at, kind: 'driver-ended', level: state === 'FAILED' ? 'error' : 'info', message: `${who} ended: ${reason}.`, error }));
+      history.events.add(() => ({
+        at,
+        kind: 'driver-ended',
+        level: state === 'FAILED' ? 'error' : 'info',
+        message: `${who} ended: ${reason}.`,
+        error,
+      }));
     }
   }
 }
@@ -104,7 +124,8 @@ export class MasterBackend implements Backend, MasterObserver {
 
   onReport(application: ApplicationRecord, report: Telemetry): void {
     const history = this.#histories.open(jobIdOf(application), Date.now());
-    if (this.isLeading && !history.lastReportOf(application.id)) tellAttempts(history, this.console.job(application.id));
+    if (this.isLeading && !history.lastReportOf(application.id))
+      tellAttempts(history, this.console.job(application.id));
     history.receive(originOf(application), report, Date.now());
   }
 
@@ -125,11 +146,13 @@ export class MasterBackend implements Backend, MasterObserver {
     if (!this.isLeading) return [];
     const { drivers, applications } = this.console.status();
     const byJob = new Map(drivers.map(({ id }) => [id, [] as ApplicationStatus[]]));
-    for (const app of applications) byJob.set(app.driverId ?? app.id, [...(byJob.get(app.driverId ?? app.id) ?? []), app]);
+    for (const app of applications)
+      byJob.set(app.driverId ?? app.id, [...(byJob.get(app.driverId ?? app.id) ?? []), app]);
     const driversById = new Map(drivers.map((driver) => [driver.id, driver]));
-    return Array.from(byJob, ([id, own]) => ({ summary: summaryOf(driversById.get(id), own), history: this.#histories.find(id) })).sort(
-      (a, b) => b.summary.submittedAt - a.summary.submittedAt,
-    );
+    return Array.from(byJob, ([id, own]) => ({
+      summary: summaryOf(driversById.get(id), own),
+      history: this.#histories.find(id),
+    })).sort((a, b) => b.summary.submittedAt - a.summary.submittedAt);
   }
 
   job(id: string): ReturnType<Backend['job']> {
@@ -146,7 +169,11 @@ export class MasterBackend implements Backend, MasterObserver {
     const process = processes.find((candidate) => candidate.id === log);
     if (!process) throw new MillraceError('NO_SUCH_LOG', `${id} has no log '${log}'.`);
     const from = positionOf(cursor);
-    return logPage(this.console.readLog(process, from, AbortSignal.timeout(LOG_TIMEOUT_MS)), from, process.ended !== undefined);
+    return logPage(
+      this.console.readLog(process, from, AbortSignal.timeout(LOG_TIMEOUT_MS)),
+      from,
+      process.ended !== undefined,
+    );
   }
 
   async end(id: string, how: 'stop' | 'kill'): Promise<Accepted> {

@@ -37,7 +37,10 @@ const HEALTH: Record<Verdict['level'], number | undefined> = { ok: 0, warning: 1
 const usageTable = (prefix: string, whose: string): Table<Usage> => ({
   [`${prefix}_resident_memory_bytes`]: [`Resident memory of ${whose}.`, (usage) => usage.rssBytes],
   [`${prefix}_heap_used_bytes`]: [`Heap in use by all threads of ${whose}.`, (usage) => usage.heapUsedBytes],
-  [`${prefix}_gc_seconds_total`]: [`Time that all threads of ${whose} have spent collecting garbage.`, (usage) => seconds(usage.gcMs)],
+  [`${prefix}_gc_seconds_total`]: [
+    `Time that all threads of ${whose} have spent collecting garbage.`,
+    (usage) => seconds(usage.gcMs),
+  ],
   [`${prefix}_cpu_seconds_total`]: [`CPU time of ${whose}.`, (usage) => seconds(usage.cpuMs)],
 });
 
@@ -71,18 +74,30 @@ const STREAMS: Table<Stream> = {
   stream_records_total: ['Input records of the committed batches.', ({ stream }) => totalsOf(stream).records],
   stream_dead_letters_total: ['Records that were set aside.', ({ stream }) => totalsOf(stream).deadLetters],
   stream_late_rows_total: ['Rows that came behind the watermark.', ({ stream }) => totalsOf(stream).lateRows],
-  stream_processing_seconds_total: ['Time spent on the committed batches.', ({ stream }) => seconds(totalsOf(stream).processingMs)],
+  stream_processing_seconds_total: [
+    'Time spent on the committed batches.',
+    ({ stream }) => seconds(totalsOf(stream).processingMs),
+  ],
   stream_interval_seconds: ['The batch interval.', ({ stream }) => seconds(stream.report.intervalMs)],
   stream_input_records_per_second: ['The latest input rate.', ({ sample }) => sample?.inputRate],
-  stream_batch_duration_seconds: ['Mean processing time of the latest batches.', ({ sample }) => seconds(sample?.processingMs)],
-  stream_scheduling_delay_seconds: ['How late the last batch started.', ({ sample }) => seconds(sample?.schedulingDelayMs)],
+  stream_batch_duration_seconds: [
+    'Mean processing time of the latest batches.',
+    ({ sample }) => seconds(sample?.processingMs),
+  ],
+  stream_scheduling_delay_seconds: [
+    'How late the last batch started.',
+    ({ sample }) => seconds(sample?.schedulingDelayMs),
+  ],
   stream_lag_records: ['Records that wait at the sources.', ({ sample }) => sample?.lag],
   stream_watermark_timestamp_seconds: ['The watermark.', ({ sample }) => seconds(sample?.watermark)],
   stream_state_rows: ['Entries of keyed state.', ({ sample }) => sample?.stateRows],
   stream_state_bytes: ['Estimated heap of the keyed state.', ({ sample }) => sample?.stateBytes],
   stream_active_receivers: [
     'Receivers that are running.',
-    ({ stream: { report }, sample }) => (sample && report.receivers.length > 0 ? report.receivers.filter(({ state }) => state === 'ACTIVE').length : undefined),
+    ({ stream: { report }, sample }) =>
+      sample && report.receivers.length > 0
+        ? report.receivers.filter(({ state }) => state === 'ACTIVE').length
+        : undefined,
   ],
 };
 
@@ -95,7 +110,11 @@ export function jobMetrics(all: readonly JobFacts[], nowMs: number): Metric[] {
   const streams = jobs.flatMap((job) =>
     currentStreams(job).map((stream): [Labels, Stream] => [
       { ...labelsOf(job), stream: stream.report.name },
-      { stream, sample: isActive(job, stream) ? stream.samples.latest : undefined, verdict: verdictOn(job, stream, nowMs) },
+      {
+        stream,
+        sample: isActive(job, stream) ? stream.samples.latest : undefined,
+        verdict: verdictOn(job, stream, nowMs),
+      },
     ]),
   );
   const processes = jobs.flatMap((job) =>
@@ -107,30 +126,53 @@ export function jobMetrics(all: readonly JobFacts[], nowMs: number): Metric[] {
       ]),
   );
   return [
-    ...measure(JOBS, jobs.map((job) => [labelsOf(job), job])),
+    ...measure(
+      JOBS,
+      jobs.map((job) => [labelsOf(job), job]),
+    ),
     ...measure(STREAMS, streams),
     ...measure(usageTable('process', 'a driver or an executor'), processes),
   ];
 }
 
-function countByState(name: string, help: string, states: readonly string[], subjects: readonly { state: string }[]): Metric {
+function countByState(
+  name: string,
+  help: string,
+  states: readonly string[],
+  subjects: readonly { state: string }[],
+): Metric {
   const count = (state: string): number => subjects.filter((subject) => subject.state === state).length;
-  return { name, help, samples: states.map((state) => ({ labels: { state: state.toLowerCase() }, value: count(state) })) };
+  return {
+    name,
+    help,
+    samples: states.map((state) => ({ labels: { state: state.toLowerCase() }, value: count(state) })),
+  };
 }
 
 export function masterMetrics(backend: Backend, nowMs: number): Metric[] {
   const { status, workers } = backend.cluster();
   const jobs = backend.jobs();
   const own = measure<Usage>(
-    { ...usageTable('master', 'the master'), master_leading: ['1 while this master leads.', () => Number(status === 'ALIVE')] },
+    {
+      ...usageTable('master', 'the master'),
+      master_leading: ['1 while this master leads.', () => Number(status === 'ALIVE')],
+    },
     [[{}, processUsage()]],
   );
   if (status !== 'ALIVE') return own;
   return [
     ...own,
     countByState('cluster_workers', 'Workers, by state.', WORKER_STATES, workers),
-    countByState('cluster_jobs', 'Jobs that the master remembers, by state.', RUN_STATES, jobs.map(({ summary }) => summary)),
-    ...measure(WORKERS, workers.filter(({ state }) => state === 'ALIVE').map((worker) => [{ worker: worker.id }, worker])),
+    countByState(
+      'cluster_jobs',
+      'Jobs that the master remembers, by state.',
+      RUN_STATES,
+      jobs.map(({ summary }) => summary),
+    ),
+    ...measure(
+      WORKERS,
+      workers.filter(({ state }) => state === 'ALIVE').map((worker) => [{ worker: worker.id }, worker]),
+    ),
     ...jobMetrics(jobs, nowMs),
   ];
 }
@@ -150,5 +192,8 @@ const WORKER: Table<WorkerFacts> = {
 
 export function workerMetrics(worker: WorkerFacts): Metric[] {
   const labels = { worker: worker.id };
-  return [...measure(WORKER, [[labels, worker]]), ...measure(usageTable('worker', 'the worker'), [[labels, processUsage()]])];
+  return [
+    ...measure(WORKER, [[labels, worker]]),
+    ...measure(usageTable('worker', 'the worker'), [[labels, processUsage()]]),
+  ];
 }

@@ -8,7 +8,12 @@ export function prometheusText(metrics: readonly Metric[]): Promise<string> {
   const registry = new Registry();
   for (const { name, help, samples } of metrics) {
     if (!samples[0]) continue;
-    const options = { name: `millrace_${name}`, help, labelNames: Object.keys(samples[0].labels), registers: [registry] };
+    const options = {
+      name: `millrace_${name}`,
+      help,
+      labelNames: Object.keys(samples[0].labels),
+      registers: [registry],
+    };
     const metric = name.endsWith('_total') ? new Counter(options) : new Gauge(options);
     for (const { labels, value } of samples) {
       if (metric instanceof Gauge) metric.set(labels, value);

@@ -33,7 +33,11 @@ function workerJson(worker: WorkerStatus, console: MasterConsole, webUrl: string
   };
 }
 
-function applicationJson({ id, name, cores, state, submittedAt, endedAt }: ApplicationStatus, console: MasterConsole, nowMs: number) {
+function applicationJson(
+  { id, name, cores, state, submittedAt, endedAt }: ApplicationStatus,
+  console: MasterConsole,
+  nowMs: number,
+) {
   const memory = mib(console.state.applications.get(id)?.spec.executorMemoryBytes ?? 0);
   return {
     ...{ id, starttime: submittedAt, name, cores, user: '', submitdate: javaDate(submittedAt), state },
@@ -46,7 +50,14 @@ function driverJson(driver: DriverStatus, console: MasterConsole) {
   const { id, submittedAt, cores, memoryBytes, workerId } = driver;
   const spec = console.state.drivers.get(id)?.spec;
   return {
-    ...{ id, starttime: String(submittedAt), state: driverState(driver), cores, memory: mib(memoryBytes), resources: {} },
+    ...{
+      id,
+      starttime: String(submittedAt),
+      state: driverState(driver),
+      cores,
+      memory: mib(memoryBytes),
+      resources: {},
+    },
     ...{ submitdate: javaDate(submittedAt), worker: workerId ?? 'None', mainclass: spec?.mainExport ?? spec?.entry },
   };
 }
@@ -56,15 +67,31 @@ export function masterJson(master: MasterBackend, webUrl: string, nowMs: number)
   const status = master.isLeading ? master.console.status() : { workers: [], drivers: [], applications: [] };
   const workers = status.workers.map((worker) => workerJson(worker, master.console, webUrl, nowMs));
   const alive = workers.filter(({ state }) => state === 'ALIVE');
-  const total = (field: 'cores' | 'coresused' | 'memory' | 'memoryused'): number => alive.reduce((sum, worker) => sum + worker[field], 0);
-  const are = (ended: boolean) => ({ endedAt }: { endedAt?: number | undefined }) => (endedAt !== undefined) === ended;
-  const apps = (ended: boolean) => status.applications.filter(are(ended)).map((app) => applicationJson(app, master.console, nowMs));
-  const drivers = (ended: boolean) => status.drivers.filter(are(ended)).map((driver) => driverJson(driver, master.console));
+  const total = (field: 'cores' | 'coresused' | 'memory' | 'memoryused'): number =>
+    alive.reduce((sum, worker) => sum + worker[field], 0);
+  const are =
+    (ended: boolean) =>
+    ({ endedAt }: { endedAt?: number | undefined }) =>
+      (endedAt !== undefined) === ended;
+  const apps = (ended: boolean) =>
+    status.applications.filter(are(ended)).map((app) => applicationJson(app, master.console, nowMs));
+  const drivers = (ended: boolean) =>
+    status.drivers.filter(are(ended)).map((driver) => driverJson(driver, master.console));
   return {
     ...{ url: master.url, workers, aliveworkers: alive.length },
-    ...{ cores: total('cores'), coresused: total('coresused'), memory: total('memory'), memoryused: total('memoryused') },
+    ...{
+      cores: total('cores'),
+      coresused: total('coresused'),
+      memory: total('memory'),
+      memoryused: total('memoryused'),
+    },
     ...{ resources: [], resourcesused: [] },
-    ...{ activeapps: apps(false), completedapps: apps(true), activedrivers: drivers(false), completeddrivers: drivers(true) },
+    ...{
+      activeapps: apps(false),
+      completedapps: apps(true),
+      activedrivers: drivers(false),
+      completeddrivers: drivers(true),
+    },
     status: master.isLeading ? 'ALIVE' : 'STANDBY',
   };
 }

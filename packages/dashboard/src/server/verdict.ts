@@ -41,13 +41,22 @@ export function judge({ stream, samples, atMs, silentMs }: Evidence): Verdict {
   if (state === 'STOPPED') return verdict('unknown', 'Stopped', 'The stream has been stopped.');
   if (silentMs === undefined) return verdict('critical', 'Not running', 'Its driver has ended.');
   if (silentMs > SILENCE_MS) {
-    return verdict('critical', 'Not reporting', `The driver has said nothing for ${duration(silentMs)}. It is frozen, cut off, or busy in the program's own code.`);
+    return verdict(
+      'critical',
+      'Not reporting',
+      `The driver has said nothing for ${duration(silentMs)}. It is frozen, cut off, or busy in the program's own code.`,
+    );
   }
   if (running && atMs - running.startedAt > Math.max(STALL_MS, SPAN_INTERVALS * intervalMs)) {
-    return verdict('critical', 'Stalled', `Batch ${running.batchId} has been running for ${duration(atMs - running.startedAt)}.`);
+    return verdict(
+      'critical',
+      'Stalled',
+      `Batch ${running.batchId} has been running for ${duration(atMs - running.startedAt)}.`,
+    );
   }
   const down = receivers.find((receiver) => receiver.state === 'RESTARTING');
-  if (down) return verdict('critical', 'Not receiving', `Receiver ${down.name} is down. ${down.lastError ?? ''}`.trim());
+  if (down)
+    return verdict('critical', 'Not receiving', `Receiver ${down.name} is down. ${down.lastError ?? ''}`.trim());
   const sinceMs = Math.max(startedAt, (samples.at(-1)?.at ?? 0) - Math.max(WINDOW_MS, SPAN_INTERVALS * intervalMs));
   const recent = samples.filter(({ at }) => at >= sinceMs);
   const last = recent.at(-1);

@@ -84,10 +84,15 @@ export function jobView(backend: Backend, id: string, cursor: string | undefined
     reset: known === undefined,
     job: jobSummary(job, now),
     reportedAt: history.reportedAt,
-    processes: processes.map((process) => ({ ...process, usage: history.processes.get(process.id)?.samples.after(seq) ?? [] })),
+    processes: processes.map((process) => ({
+      ...process,
+      usage: history.processes.get(process.id)?.samples.after(seq) ?? [],
+    })),
     streams: Array.from(history.streams.values(), (stream) => streamView(job, stream, seq, now)),
     runs: history.runs.after(seq).map(({ stages: _stages, ...run }) => run),
-    activeRuns: running.flatMap((app) => history.lastReportOf(app.id)?.report.activeRuns ?? []).map((run) => runDetail(run)),
+    activeRuns: running
+      .flatMap((app) => history.lastReportOf(app.id)?.report.activeRuns ?? [])
+      .map((run) => runDetail(run)),
     events: history.events.after(seq),
   };
 }

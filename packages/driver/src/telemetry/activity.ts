@@ -14,16 +14,25 @@ const INTEREST: Record<TaskReport['state'], number> = { FAILED: 3, LOST: 3, RUNN
 
 /** An error at a size that can be repeated in many tasks of a report. */
 export function briefly({ message, frames, cause, ...rest }: ErrorInfo): ErrorInfo {
-  return { ...rest, message: message.slice(0, MAX_MESSAGE_CHARS), frames: frames.slice(0, 10), cause: cause && briefly(cause) };
+  return {
+    ...rest,
+    message: message.slice(0, MAX_MESSAGE_CHARS),
+    frames: frames.slice(0, 10),
+    cause: cause && briefly(cause),
+  };
 }
 
 const mostTelling = (tasks: readonly TaskReport[]): TaskReport[] =>
-  tasks.toSorted((a, b) => INTEREST[b.state] - INTEREST[a.state] || b.durationMs - a.durationMs).slice(0, MAX_TASKS_SHOWN);
+  tasks
+    .toSorted((a, b) => INTEREST[b.state] - INTEREST[a.state] || b.durationMs - a.durationMs)
+    .slice(0, MAX_TASKS_SHOWN);
 
 /** A copy that later events leave alone, with durations up to `nowMs` for what still runs. */
 export function snapshotOf(run: RunReport, nowMs: number): RunReport {
-  const upToNow = <T extends { startedAt: number; durationMs: number }>(part: T, runs: boolean): T =>
-    ({ ...part, durationMs: runs ? nowMs - part.startedAt : part.durationMs });
+  const upToNow = <T extends { startedAt: number; durationMs: number }>(part: T, runs: boolean): T => ({
+    ...part,
+    durationMs: runs ? nowMs - part.startedAt : part.durationMs,
+  });
   const stages = run.stages.map((stage) => ({
     ...upToNow(stage, stage.running > 0),
     tasks: mostTelling(stage.tasks.map((task) => upToNow(task, task.state === 'RUNNING'))).sort((a, b) => a.id - b.id),
@@ -65,13 +74,23 @@ export class Activity {
   observe(event: SchedulerEvent, effects: readonly SchedulerEffect[], nowMs: number): void {
     if (event.kind === 'jobSubmitted') {
       const { jobId: id, job } = event;
-      const run: RunReport = { id, name: job.name, state: 'RUNNING', startedAt: nowMs, durationMs: 0, tasks: 0, failedTasks: 0, stages: [] };
+      const run: RunReport = {
+        id,
+        name: job.name,
+        state: 'RUNNING',
+        startedAt: nowMs,
+        durationMs: 0,
+        tasks: 0,
+        failedTasks: 0,
+        stages: [],
+      };
       this.#runs.set(id, { run, signal: job.signal });
     } else if (event.kind === 'taskEnded') {
       this.#taskEnded(event.ended, nowMs);
     } else if (event.kind === 'executorLost') {
       const error = { name: 'Error', message: `Its executor was lost: ${event.reason}`, frames: [], fromEngine: true };
-      for (const [id, { task }] of this.#tasks) if (task.executorId === event.executorId) this.#end(id, 'LOST', error, nowMs);
+      for (const [id, { task }] of this.#tasks)
+        if (task.executorId === event.executorId) this.#end(id, 'LOST', error, nowMs);
     }
     for (const effect of effects) {
       if (effect.kind === 'launch') for (const spec of effect.tasks) this.#launched(spec, effect.executorId, nowMs);
@@ -101,7 +120,9 @@ export class Activity {
   #stageOf({ stage, code }: Attempt, nowMs: number): StageReport {
     const report = this.#stages.get(stage) ?? {
       name: stage.name,
-      operators: Array.from(code.computes.keys(), ({ name }) => name).slice(0, MAX_OPERATORS_SHOWN).reverse(),
+      operators: Array.from(code.computes.keys(), ({ name }) => name)
+        .slice(0, MAX_OPERATORS_SHOWN)
+        .reverse(),
       partitions: stage.launchable.size + stage.running.size,
       ...{ startedAt: nowMs, durationMs: 0, running: 0, succeeded: 0, failed: 0, shuffleWriteBytes: 0, tasks: [] },
     };

@@ -1,6 +1,15 @@
 import { type Config, processUsage } from '@millrace/common';
 import type { ErrorInfo } from '@millrace/common/generated/common';
-import type { Counters, EventReport, RunReport, StageReport, StreamReport, TaskReport, Telemetry, Usage } from '@millrace/common/generated/telemetry';
+import type {
+  Counters,
+  EventReport,
+  RunReport,
+  StageReport,
+  StreamReport,
+  TaskReport,
+  Telemetry,
+  Usage,
+} from '@millrace/common/generated/telemetry';
 import type { Roster } from '../roster.js';
 import type { Attempt } from '../scheduler/stage.js';
 import { Activity, snapshotOf } from './activity.js';
@@ -50,7 +59,9 @@ export class Collector {
     if (process.stderr.isTTY && process.env.TERM !== 'dumb' && config.get('ui.showConsoleProgress')) {
       this.#bar = new ProgressBar(process.stderr, () => (this.hasStreams ? undefined : this.activity.runs[0]), ended);
     }
-    roster.on('added', ({ id, cores }) => this.note('EXECUTOR_ADDED', `Executor ${id} joined with ${cores} ${cores === 1 ? 'core' : 'cores'}.`));
+    roster.on('added', ({ id, cores }) =>
+      this.note('EXECUTOR_ADDED', `Executor ${id} joined with ${cores} ${cores === 1 ? 'core' : 'cores'}.`),
+    );
     roster.on('lost', (id, reason) => {
       this.#usage.delete(id);
       this.#counters.lostExecutors++;

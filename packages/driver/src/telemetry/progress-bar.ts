@@ -41,7 +41,10 @@ export class ProgressBar {
   }
 
   #draw(run: RunReport | undefined): void {
-    if (!run || Date.now() - run.startedAt < SHOW_AFTER_MS) return this.erase();
+    if (!run || Date.now() - run.startedAt < SHOW_AFTER_MS) {
+      this.erase();
+      return;
+    }
     // The cursor goes back to the start, so that other output overwrites the bar instead of following it.
     this.#terminal.write(`${ERASE_LINE}${progressLine(run, Date.now(), this.#terminal.columns || 80)}\r`);
     this.#shown = true;

@@ -1,5 +1,5 @@
 import { type ResourceLimits, Worker } from 'node:worker_threads';
-import { addGauge, retireGauge, errorCode, MillraceError, toErrorInfo } from '@millrace/common';
+import { addGauge, errorCode, MillraceError, retireGauge, toErrorInfo } from '@millrace/common';
 import { BlockMissingError } from '@millrace/dataflow';
 import type { BlockManager } from '../blocks/block-manager.js';
 import {

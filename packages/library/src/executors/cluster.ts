@@ -3,6 +3,7 @@ import { type Binding, type Config, currentSecurity, currentSubmission, type Mas
 import { DriverDefinition } from '@millrace/common/generated/executor';
 import { type Driver, retireExecutor } from '@millrace/driver';
 import { localHostTowards, RpcServer } from '@millrace/rpc';
+import { everyReport } from '../local-dashboard.js';
 
 /** A worker knows its own machine better than the settings do, which were written on the submitter's. */
 async function driverBinding(config: Config, master: MasterUrl): Promise<Binding> {
@@ -35,11 +36,17 @@ export async function requestExecutors(driver: Driver, master: MasterUrl): Promi
     );
     roster.on('added', ({ id }) => application.noteExecutor(id));
     roster.on('frozen', (executorId, reason) => application.dropExecutor(executorId, reason));
+    // A local cluster's dashboard is the driver's own.
+    const report = (): void => {
+      if (master.kind === 'cluster') application.report(() => driver.telemetry.report());
+    };
+    everyReport(driver, report);
     // The driver keeps the process alive while it has work.
     server.unref();
     application.unref();
     return async () => {
       application.ref();
+      report();
       await Promise.all([application.close(), server.close()]);
     };
   } catch (error) {

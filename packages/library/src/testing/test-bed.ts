@@ -20,7 +20,7 @@ export async function onTestBed<T>(
   if (options.context && options.conf)
     throw new MillraceError('BAD_ARGUMENT', "With a context, 'conf' belongs in that context's options.");
   // A test's failure will not pass on a retry.
-  const conf = { 'log.level': 'warn', 'task.maxFailures': 1, ...options.conf };
+  const conf = { 'log.level': 'warn', 'task.maxFailures': 1, 'ui.enabled': false, ...options.conf };
   const master = currentSubmission() || options.conf?.master ? undefined : 'local[2]';
   const context = options.context ?? new Context({ master, conf });
   const folder = options.checkpoint === undefined ? createTempFolder('test') : undefined;

@@ -1,10 +1,10 @@
-import { type BatchCounts, type Outline, outlineGraph } from '../loop/monitor.js';
 import { required } from '@millrace/common';
 import type { BatchRecord, Graph } from '@millrace/common/generated/checkpoint';
 import { type Lineage, RDD, union } from '@millrace/dataflow';
 import { decodeValue } from '@millrace/serde';
 import type { Sink, SinkWriter } from '../connector.js';
 import { type Cadence, hasInput, type Verdict } from '../loop/batch-loop.js';
+import { type BatchCounts, type Outline, outlineGraph } from '../loop/monitor.js';
 import type { Batch, Choice, OpenInput, Pipeline, Run } from '../loop/pipeline.js';
 import { sinkBatch } from '../loop/sink-batch.js';
 import { announce } from '../loop/steps.js';
@@ -57,7 +57,12 @@ export class QueryPipeline implements Pipeline {
       }),
       [[this.#outputs.sink.kind, this.#plan.root]],
     );
-    return { name: this.#reporter.name ?? undefined, isQuery: true, intervalMs: this.#trigger.intervalMs || undefined, graph };
+    return {
+      name: this.#reporter.name ?? undefined,
+      isQuery: true,
+      intervalMs: this.#trigger.intervalMs || undefined,
+      graph,
+    };
   }
 
   async open(run: Run): Promise<Cadence> {

@@ -1,8 +1,8 @@
-import { type Outline, outlineGraph } from '../loop/monitor.js';
 import { errorMessage, MillraceError, required } from '@millrace/common';
 import type { BatchRecord, Graph, GraphPart } from '@millrace/common/generated/checkpoint';
 import type { RDD } from '@millrace/dataflow';
 import type { Cadence } from '../loop/batch-loop.js';
+import { type Outline, outlineGraph } from '../loop/monitor.js';
 import type { Batch, OpenInput, Pipeline, Run } from '../loop/pipeline.js';
 import { announce } from '../loop/steps.js';
 import { ticks } from '../loop/ticks.js';

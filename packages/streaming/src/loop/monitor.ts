@@ -1,6 +1,15 @@
 import { toErrorInfo } from '@millrace/common';
 import type { BatchRecord } from '@millrace/common/generated/checkpoint';
-import type { BatchReport, OperatorReport, ReceiverReport, RunReport, SampleReport, SourceReport, StreamReport, StreamTotals } from '@millrace/common/generated/telemetry';
+import type {
+  BatchReport,
+  OperatorReport,
+  ReceiverReport,
+  RunReport,
+  SampleReport,
+  SourceReport,
+  StreamReport,
+  StreamTotals,
+} from '@millrace/common/generated/telemetry';
 import { briefly, type Collector, type StreamProbe, snapshotOf } from '@millrace/driver';
 import type { ReceiverEvent, ReceiverInfo } from '../receivers/receiver-process.js';
 import type { Failure } from './batch-loop.js';
@@ -130,7 +139,11 @@ export class Monitor implements StreamProbe {
     this.#running = undefined;
     this.#ending = { state: error ? 'FAILED' : 'STOPPED', error };
     for (const receiver of this.#receivers.values()) receiver.state = 'STOPPED';
-    this.#collector.note(error ? 'STREAM_FAILED' : 'STREAM_STOPPED', `'${this.#name}' ${error ? 'failed' : 'stopped'}.`, error);
+    this.#collector.note(
+      error ? 'STREAM_FAILED' : 'STREAM_STOPPED',
+      `'${this.#name}' ${error ? 'failed' : 'stopped'}.`,
+      error,
+    );
     this.#unwatch();
     namesInUse.delete(this.#name);
   }
@@ -147,7 +160,8 @@ export class Monitor implements StreamProbe {
     const state = info.active ? 'ACTIVE' : failed ? 'RESTARTING' : 'STOPPED';
     const restarts = (before?.restarts ?? 0) + (before && event === 'onReceiverStarted' ? 1 : 0);
     this.#receivers.set(name, { name, state, executorId, restarts, lastError, lastErrorAt });
-    if (failed && lastError !== before?.lastError) this.#collector.note('RECEIVER_FAILED', `Receiver ${name}: ${lastError}`);
+    if (failed && lastError !== before?.lastError)
+      this.#collector.note('RECEIVER_FAILED', `Receiver ${name}: ${lastError}`);
   }
 
   onRunEnded(run: RunReport): void {
@@ -159,7 +173,9 @@ export class Monitor implements StreamProbe {
   report(nowMs: number): StreamReport {
     const { isQuery, intervalMs, graph } = this.#outline;
     const sample = this.#takeSample(nowMs);
-    const batches = this.#batches.splice(0).map((batch) => ({ ...batch, runs: batch.runs.map((run) => snapshotOf(run, nowMs)) }));
+    const batches = this.#batches
+      .splice(0)
+      .map((batch) => ({ ...batch, runs: batch.runs.map((run) => snapshotOf(run, nowMs)) }));
     return {
       ...{ name: this.#name, startedAt: this.#startedAt, isQuery, intervalMs, graph: [...graph], ...this.#ending },
       ...{ totals: { ...this.#totals }, running: this.#running, sample, batches },
@@ -170,12 +186,18 @@ export class Monitor implements StreamProbe {
 
   #endBatch({ id, timeMs }: BatchRecord, outcome: Pick<BatchReport, 'records' | 'deadLetters' | 'error'>): BatchReport {
     const startedAt = this.#running?.startedAt ?? Date.now();
-    const times = { startedAt, schedulingDelayMs: Math.max(0, startedAt - timeMs), processingMs: Date.now() - startedAt };
+    const times = {
+      startedAt,
+      schedulingDelayMs: Math.max(0, startedAt - timeMs),
+      processingMs: Date.now() - startedAt,
+    };
     const batch = { batchId: id, time: timeMs, ...times, ...outcome, ...this.#work };
     this.#running = undefined;
     this.#work = noWork();
     if (this.#batches.length >= MAX_BATCHES_PER_REPORT) {
-      const [dullest] = this.#batches.toSorted((a, b) => a.failedTasks - b.failedTasks || a.processingMs - b.processingMs);
+      const [dullest] = this.#batches.toSorted(
+        (a, b) => a.failedTasks - b.failedTasks || a.processingMs - b.processingMs,
+      );
       this.#batches = this.#batches.filter((kept) => kept !== dullest);
     }
     this.#batches.push(batch);
@@ -188,7 +210,10 @@ export class Monitor implements StreamProbe {
     const [batches, records] = [since('batches'), since('records')];
     if (this.#lookedAt === undefined || (this.#lookedAt === lookedAt && batches === 0)) return undefined;
     // The first batches also hold what came before the start.
-    const firstSpanMs = Math.max(this.#lookedAt - this.#startedAt, this.#pipeline.paceMs * (this.#outline.intervalMs ? batches : 1));
+    const firstSpanMs = Math.max(
+      this.#lookedAt - this.#startedAt,
+      this.#pipeline.paceMs * (this.#outline.intervalMs ? batches : 1),
+    );
     const spanMs = lookedAt === undefined ? firstSpanMs : this.#lookedAt - lookedAt;
     this.#sampled = { totals: { ...this.#totals }, lookedAt: this.#lookedAt };
     const state = [...this.#state.values()];

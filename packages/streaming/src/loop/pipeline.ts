@@ -1,5 +1,5 @@
 // What the batch loop needs from a streaming API, and what it offers in return.
-import type { BatchCounts, Monitor, Outline } from './monitor.js';
+
 import type { Clock } from '@millrace/common';
 import type { BatchRecord, Graph } from '@millrace/common/generated/checkpoint';
 import type { Lineage, RDD, RDDContext, Scope } from '@millrace/dataflow';
@@ -8,6 +8,7 @@ import type { Checkpoint } from '../checkpoint/checkpoint.js';
 import type { StateFolder } from '../checkpoint/state-folder.js';
 import type { Advance, ConnectorContext } from '../connector.js';
 import type { Cadence, Verdict } from './batch-loop.js';
+import type { BatchCounts, Monitor, Outline } from './monitor.js';
 
 /** What stays the same for one run of a query. */
 export interface Run {

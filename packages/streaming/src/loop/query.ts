@@ -1,4 +1,3 @@
-import { Monitor } from './monitor.js';
 import {
   type Clock,
   createLogger,
@@ -23,6 +22,7 @@ import { BatchScope } from './batch-scope.js';
 import type { DeadLetter } from './dead-letters.js';
 import { Inputs } from './inputs.js';
 import { insideBatch, isInsideBatch } from './inside-batch.js';
+import { Monitor } from './monitor.js';
 import type { Pipeline, Run } from './pipeline.js';
 import { SideResults } from './side-results.js';
 import { announce } from './steps.js';

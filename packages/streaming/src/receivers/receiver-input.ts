@@ -70,7 +70,10 @@ class ReceiverInput<T> implements Input<T, number>, ReceiverOwner {
     this.#run = run;
     this.#name = options.name;
     this.#paceMs = options.paceMs;
-    this.onEvent = settings.onEvent;
+    this.onEvent = (event, info) => {
+      run.monitor.noteReceiver(event, info);
+      settings.onEvent(event, info);
+    };
     this.#blocks = blocks;
     this.#wal = folder && { location: folder.location, sweeper: new Sweeper(folder), enabled };
     this.#process = new ReceiverProcess(driver, options.name, receiver, this);
