@@ -40,6 +40,7 @@ export class KafkaPlanner implements SourcePlanner<KafkaOffset, Range> {
   readonly #cluster: Cluster;
   readonly #mirror: GroupMirror | undefined;
   #matches = { names: [] as string[], atMs: Number.NEGATIVE_INFINITY };
+  #turn = 0;
   /** The rate limit's allowance has been used up to this time. */
   #spentUntilMs = performance.now() - 1000;
   /** With `availableNow`, where each partition ended at the start. */
@@ -82,6 +83,7 @@ export class KafkaPlanner implements SourcePlanner<KafkaOffset, Range> {
     const shares = shareByLag(
       available.map(({ from, to }) => Math.min(to - from, allowance)),
       Math.min(maxRecords, this.#settings.maxRecordsPerBatch),
+      this.#turn++,
     );
     this.#lag = sum(available.map(({ from, to }) => to - from)) - sum(shares);
     const ranges = available.map((range, at) => ({ ...range, to: range.from + (shares[at] ?? 0) }));

@@ -4,15 +4,18 @@ import { cutRanges, shareByLag, sum } from './ranges.js';
 
 const lags = fc.array(fc.oneof(fc.nat(3), fc.nat(1e9)), { maxLength: 12 });
 
-it('shares a limit by lag, nearly in full, and starves no partition', () => {
-  expect(shareByLag([9001, 1001, 0], 1002)).toEqual([901, 101, 0]);
+it('shares exactly the limit, by lag, and starves no partition', () => {
+  expect(shareByLag([9001, 1001, 0], 1002, 0)).toEqual([901, 101, 0]);
   const holds = (given, limit) => {
-    const shares = shareByLag(given, limit);
-    expect(shares.every((share, at) => share <= given[at] && share > 0 === given[at] > 0)).toBe(true);
-    expect(sum(shares)).toBeLessThanOrEqual(Math.max(limit, given.length));
-    expect(sum(shares)).toBeGreaterThanOrEqual(Math.min(limit, sum(given)) - given.length);
+    const turns = given.map((_, turn) => shareByLag(given, limit, turn));
+    for (const shares of turns) {
+      expect(shares.every((share, at) => share >= 0 && share <= given[at])).toBe(true);
+      expect(sum(shares)).toBe(Math.min(limit, sum(given)));
+    }
+    expect(given.map((_, at) => turns.some((shares) => shares[at] > 0))).toEqual(given.map((lag) => lag > 0));
   };
-  fc.assert(fc.property(lags, fc.integer({ min: 1, max: 1e7 }), holds), { seed: 1 });
+  const limits = fc.oneof(fc.integer({ min: 1, max: 15 }), fc.integer({ min: 1, max: 1e7 }));
+  fc.assert(fc.property(lags, limits, holds), { seed: 1, numRuns: 300 });
 });
 
 it('cuts ranges into pieces that cover them in order', () => {

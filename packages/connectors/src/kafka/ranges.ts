@@ -13,13 +13,24 @@ const MIN_PIECE = 10_000;
 
 export const sum = (numbers: readonly number[]): number => numbers.reduce((a, b) => a + b, 0);
 
-/** Shares out `limit` in proportion to the lags. Each partition that lags gets at least 1, so that none starves. */
-export function shareByLag(lags: readonly number[], limit: number): readonly number[] {
+/**
+ * Shares out exactly `limit`, since backpressure learns from the sizes that it asked for. Each partition that lags gets
+ * 1, so that none starves, and the rest goes by lag. Where there is not 1 for each, `turn` says who is served.
+ */
+export function shareByLag(lags: readonly number[], limit: number, turn: number): readonly number[] {
   const total = sum(lags);
   if (total <= limit) return lags;
   const lagging = lags.filter((lag) => lag > 0).length;
-  const spare = Math.max(0, limit - lagging);
-  return lags.map((lag) => (lag === 0 ? 0 : 1 + Math.floor(((lag - 1) * spare) / Math.max(1, total - lagging))));
+  let place = turn;
+  if (limit < lagging) return lags.map((lag) => Number(lag > 0 && place++ % lagging < limit));
+  let [spare, unserved] = [limit - lagging, total - lagging];
+  return lags.map((lag) => {
+    if (lag <= 1) return lag;
+    const extra = Math.round(spare * ((lag - 1) / unserved));
+    spare -= extra;
+    unserved -= lag - 1;
+    return 1 + extra;
+  });
 }
 
 /** One task for each range that is not empty. With fewer such ranges than `minTasks`, large ones are cut. */
