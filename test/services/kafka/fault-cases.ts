@@ -65,8 +65,10 @@ export function faultCases({ broker, java }) {
       [COUNTS, broker.address, 'events', 'totals', tempDir()],
       [COPY, JSON.stringify({ ...copy, checkpoint: tempDir() })],
     ];
+    // Batches stay large enough to go through tasks, however slow the machine is.
+    const conf = ['--conf', 'streaming.backpressure.minRate=5000'];
     const submit = (cores) =>
-      programs.map((args) => startMillrace(['submit', '--master', `local-cluster[1,${cores},512]`, ...args]));
+      programs.map((args) => startMillrace(['submit', '--master', `local-cluster[1,${cores},512]`, ...conf, ...args]));
     let jobs = submit(2);
     let fed = 0;
     const logs = () => jobs.map(({ stderr }) => stderr).join('\n');
