@@ -4,13 +4,13 @@ import { Budget } from './budget.js';
 const INTERVAL_MS = 100;
 
 /** Runs 600 batches against an endless backlog, and describes the last 300. `cost` is in milliseconds. */
-function simulate(cost, noise = 0) {
+function simulate(cost, noise = 0, unit = 1) {
   const budget = new Budget(INTERVAL_MS, 25_000, 10);
   const batches = [];
   let [seed, lateMs] = [1, 0];
   for (let index = 0; index < 600; index++) {
     seed = (seed * 48_271) % 2_147_483_647;
-    const { records } = budget;
+    const records = Math.ceil(budget.records / unit) * unit;
     const processingMs = cost(records, index) * (1 + noise * (seed / 2 ** 30 - 1));
     budget.observe({ records, processingMs, lateMs });
     lateMs = Math.min(10 * INTERVAL_MS, Math.max(0, lateMs + processingMs - INTERVAL_MS));
@@ -47,6 +47,12 @@ it.each([
     expect(recordsPerMs * 0.01).toBeGreaterThan(0.3);
     expect(meanMs).toBeLessThan(3 * fixedMs(600));
   }
+});
+
+it.each([90, 150])('is not starved by a fixed cost of %d ms when its source comes in large units', (fixedMs) => {
+  const afterOutage = (records, index) => (index < 20 ? records * 100 : fixedMs + records * 0.01);
+  expect(simulate(afterOutage, 0, 50).recordsPerMs * 0.01).toBeGreaterThan(0.3);
+  expect(simulate((records) => 2 + records * 0.05, 0, 500).meanMs).toBeLessThan(1.1 * INTERVAL_MS);
 });
 
 it('is not lowered by a quiet spell', () => {

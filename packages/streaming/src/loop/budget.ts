@@ -5,6 +5,9 @@ const TARGET_SHARE_WHEN_LATE = 0.5;
 const MAX_GROWTH = 16;
 /** The estimate of the fixed cost fades, so that one that came from a hiccup does not last. */
 const FIXED_COST_DECAY = 0.98;
+/** Sizes that differ by this factor tell the fixed cost from that of the records. */
+const CLEARLY_LARGER = 1.25;
+const OVERSHOOTS_BEFORE_PROBE = 10;
 
 export interface Timing {
   readonly records: number;
@@ -26,6 +29,7 @@ export class Budget {
   /** What a batch costs whatever its size. Shrinking cannot beat it, and would only starve the stream. */
   #fixedMs = 0;
   #previousFitted = false;
+  #slowOvershoots = 0;
 
   constructor(intervalMs: number, initialRate: number, minRate: number) {
     this.#intervalMs = intervalMs;
@@ -38,6 +42,14 @@ export class Budget {
     if (timing.records === 0) return;
     const share = timing.lateMs > this.#intervalMs ? TARGET_SHARE_WHEN_LATE : TARGET_SHARE;
     const targetMs = Math.max(share * this.#intervalMs, 2 * this.#fixedMs);
+    // A source that cannot give fewer records hides the fixed cost, and only a larger batch can show it.
+    this.#slowOvershoots =
+      timing.records > this.records && timing.processingMs > targetMs ? this.#slowOvershoots + 1 : 0;
+    if (this.#slowOvershoots === OVERSHOOTS_BEFORE_PROBE) {
+      this.#slowOvershoots = 0;
+      this.records = Math.ceil(CLEARLY_LARGER ** 2 * timing.records) + 1;
+      return;
+    }
     // One slow batch among quick ones is more likely a recovery or a pause than dearer records.
     const floor = this.#previousFitted ? Math.ceil(timing.records / 2) : 0;
     this.#previousFitted = timing.processingMs <= Math.max(targetMs, this.#intervalMs);
@@ -54,7 +66,7 @@ export class Budget {
     this.#anchor ??= timing;
     this.#fixedMs *= FIXED_COST_DECAY;
     const [small, large] = this.#anchor.records < timing.records ? [this.#anchor, timing] : [timing, this.#anchor];
-    if (large.records > 1.25 * small.records) {
+    if (large.records > CLEARLY_LARGER * small.records) {
       const msPerRecord = Math.max(0, large.processingMs - small.processingMs) / (large.records - small.records);
       this.#fixedMs = Math.max(0, Math.min(small.processingMs, large.processingMs) - small.records * msPerRecord);
       this.#anchor = timing;
