@@ -9,6 +9,7 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
 import { azurite } from './azurite.js';
+import { etcd } from './etcd.js';
 import { hdfs } from './hdfs.js';
 import { kafka } from './kafka.js';
 import { mosquitto } from './mosquitto.js';
@@ -18,6 +19,7 @@ import type { Service } from './service.js';
 
 const SERVICES: Record<string, Service> = {
   azurite,
+  etcd,
   hdfs,
   kafka,
   mosquitto,

@@ -33,6 +33,7 @@ function addSubmit(program: Command): void {
     .option('--master <url>', 'local[N], local[*] (default), local-cluster[workers,cores,MB] or millrace://host:port')
     .option('--deploy-mode <mode>', 'client (default) runs the driver here; cluster runs it on a worker')
     .option('--supervise', 'in cluster mode, restart the driver when it fails')
+    .option('--replace <id>', 'upgrade this running driver to the program, and go back if that commits no batch')
     .option('--wait', 'in cluster mode, wait for the driver and exit with its result')
     .option('--queue <name>', "the master's queue to run in")
     .option('--name <name>', "the application's name")
@@ -66,6 +67,7 @@ function addDaemons(program: Command): void {
     );
   daemon('master', DEFAULT_MASTER_PORT)
     .description('start a master')
+    .option('--etcd <a,b>', 'the members of an etcd cluster, through which masters elect a leader and share records')
     .option('--recovery-dir <folder>', 'where to keep records and uploads, for the next master to go on from')
     .action(async (flags) => (await import('./daemons.js')).runMaster(flags));
   daemon('worker', 0)

@@ -60,7 +60,9 @@ function closeOnSignal(daemon: { drain?(): Promise<void>; close(): Promise<void>
   });
 }
 
-export async function runMaster(flags: DaemonFlags & { readonly recoveryDir?: string }): Promise<void> {
+export async function runMaster(
+  flags: DaemonFlags & { readonly recoveryDir?: string; readonly etcd?: string },
+): Promise<void> {
   const options = await prepare('master', flags);
   const dir = flags.recoveryDir ?? createTempFolder('master').path;
   const backend = new MasterBackend();
@@ -73,6 +75,7 @@ export async function runMaster(flags: DaemonFlags & { readonly recoveryDir?: st
     ...options,
     observer: backend,
     dir,
+    etcd: flags.etcd,
     recoverable: flags.recoveryDir !== undefined,
   });
   closeOnSignal(master);

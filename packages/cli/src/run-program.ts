@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
 import type { DriverLaunch } from '@millrace/cluster/child';
-import { MillraceError, setSubmission } from '@millrace/common';
+import { isDryRun, MillraceError, setSubmission } from '@millrace/common';
 import { hostProgram } from '@millrace/library';
 import { fail } from './fail.js';
 
@@ -10,6 +10,7 @@ const UNSETTLED_AWAIT = 13;
 /** Makes this process the program's driver. Resolves when its top level, and the export to call, are done. */
 export async function runProgram({ submission, entry, args, mainExport }: DriverLaunch): Promise<void> {
   setSubmission(submission);
+  if (isDryRun()) process.env.MILLRACE_DRY_RUN = '1';
   process.argv = [process.execPath, entry, ...args];
   // As under plain Node, a program that listens for these takes the responsibility.
   process.on('uncaughtException', (error) => process.listenerCount('uncaughtException') === 1 && fail(error));

@@ -1,4 +1,4 @@
-import type { Program } from './generated/cluster.js';
+import type { Program, UpgradePart } from './generated/cluster.js';
 import type { Binding, ProgramFiles } from './launch.js';
 
 /** What `millrace submit` tells the program that it runs. */
@@ -14,6 +14,8 @@ export interface Submission {
   readonly driverAttempt?: number | undefined;
   /** The program as the master already holds it. Set in cluster mode. */
   readonly uploaded?: Program | undefined;
+  /** Set when `submit --replace` has caused this run. */
+  readonly upgrade?: UpgradePart | undefined;
 }
 
 // On a global, since the program may import another copy of the package than the one that submits it.
@@ -31,3 +33,9 @@ export function setSubmission(submission: Submission): void {
 
 /** The diagnostics channel on which a driver publishes the error that it is about to exit with. */
 export const FAILURE_CHANNEL = 'millrace:driver-failure';
+
+/** The diagnostics channel on which a driver says that it has passed its part of a live upgrade. */
+export const PROVEN_CHANNEL = 'millrace:upgrade-proven';
+
+/** Whether the program runs only to be checked against its checkpoints. */
+export const isDryRun = (): boolean => currentSubmission()?.upgrade?.role === 'CHECK';

@@ -3,6 +3,7 @@ import {
   type ConfigInput,
   createLogger,
   currentSubmission,
+  isDryRun,
   parseMasterUrl,
   setLogLevel,
 } from '@millrace/common';
@@ -52,7 +53,8 @@ export class Context extends RDDContext {
 
   constructor({ name, master, conf }: ContextOptions = {}) {
     const config = new Config(currentSubmission()?.conf, conf, { 'app.name': name, master });
-    const url = parseMasterUrl(config.get('master'));
+    // A dry run must take nothing from the cluster, where the old code still runs.
+    const url = parseMasterUrl(isDryRun() ? 'local[1]' : config.get('master'));
     setLogLevel(config.get('log.level'));
     for (const warning of config.warnings()) log.warn(warning);
     const driver = new Driver(config);

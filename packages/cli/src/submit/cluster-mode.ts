@@ -1,4 +1,4 @@
-import { isMasterAway, uploadProgram } from '@millrace/cluster';
+import { isMasterAway, type MasterClient, uploadProgram } from '@millrace/cluster';
 import type { DriverLaunch } from '@millrace/cluster/child';
 import { type Config, createLogger, MillraceError, required, VERSION } from '@millrace/common';
 import type { DriverSpec, DriverStatus, Supervision } from '@millrace/common/generated/cluster';
@@ -15,24 +15,30 @@ function supervisionOf(config: Config): Supervision | undefined {
   };
 }
 
-export function handToMaster(
+/** Uploads what the master lacks of the program, and describes its driver. */
+export async function uploadDriver(
+  master: MasterClient['call'],
   { submission, entry, args, mainExport }: DriverLaunch,
   config: Config,
-): Promise<DriverStatus> {
+): Promise<DriverSpec> {
+  return {
+    version: VERSION,
+    name: required(config.get('app.name'), 'app.name'),
+    program: await uploadProgram(master, submission.program),
+    conf: { ...submission.conf },
+    cores: config.get('driver.cores'),
+    memoryBytes: config.get('driver.memory'),
+    entry,
+    args: [...args],
+    mainExport,
+    supervision: supervisionOf(config),
+    stopTimeoutMs: config.get('streaming.gracefulStopTimeout'),
+  };
+}
+
+export function handToMaster(launch: DriverLaunch, config: Config): Promise<DriverStatus> {
   return withMaster(config.get('master'), async (master) => {
-    const spec: DriverSpec = {
-      version: VERSION,
-      name: required(config.get('app.name'), 'app.name'),
-      program: await uploadProgram(master, submission.program),
-      conf: { ...submission.conf },
-      cores: config.get('driver.cores'),
-      memoryBytes: config.get('driver.memory'),
-      entry,
-      args: [...args],
-      mainExport,
-      supervision: supervisionOf(config),
-      stopTimeoutMs: config.get('streaming.gracefulStopTimeout'),
-    };
+    const spec = await uploadDriver(master, launch, config);
     return master.submitDriver(spec).catch((cause: unknown) => {
       if (!isMasterAway(cause)) throw cause;
       throw new MillraceError(

@@ -20,6 +20,7 @@ const SETTING_FLAGS = {
 
 interface SubmitFlags extends SettingsFlags, Partial<Record<keyof typeof SETTING_FLAGS, string>> {
   readonly wait?: boolean;
+  readonly replace?: string;
   readonly supervise?: boolean;
   readonly class?: string;
   readonly files?: readonly string[];
@@ -36,6 +37,10 @@ function settingsOf(flags: SubmitFlags): Record<string, string> {
     // Checked here, so that the error names what the user typed.
     SETTINGS[key].parse(value, `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`);
     settings[key] = value;
+  }
+  if (flags.replace !== undefined) {
+    if (flags.deployMode === 'client') throw new MillraceError('BAD_USAGE', '--replace works in cluster mode only.');
+    settings['submit.deployMode'] = 'cluster';
   }
   if (flags.supervise) settings['driver.supervise'] = 'true';
   return settings;
@@ -56,7 +61,10 @@ export async function submit(app: string | undefined, args: readonly string[], f
     });
   }
   checkUserFile(app, 'The program');
-  const config = new Config({ 'app.name': parse(app).name, master: given.get('master') }, given.entries);
+  const config = new Config(
+    { 'app.name': parse(app).name, master: flags.replace === undefined ? given.get('master') : DEFAULT_MASTER },
+    given.entries,
+  );
   const onWorker = config.get('submit.deployMode') === 'cluster';
   if (parseMasterUrl(config.get('master')).kind !== 'cluster' && onWorker) {
     throw new MillraceError('BAD_USAGE', `--deploy-mode cluster needs a running master, not ${config.get('master')}.`, {
@@ -81,6 +89,7 @@ export async function submit(app: string | undefined, args: readonly string[], f
     forUpload: onWorker,
   });
   const launch: DriverLaunch = { submission: { conf: config.entries, program }, entry, args, mainExport: flags.class };
+  if (flags.replace !== undefined) return (await import('./replace.js')).replaceDriver(flags.replace, launch, config);
   if (onWorker) return (await import('./cluster-mode.js')).runOnWorker(launch, config, flags.wait ?? false);
   if (config.isSet('driver.memory')) return (await import('./child-driver.js')).runInChild(launch, config);
   return (await import('../run-program.js')).runProgram(launch);

@@ -7,6 +7,7 @@ import { formatSize, MillraceError, type ProgramFiles, required } from '@millrac
 import type {
   Artifact,
   ArtifactChunk,
+  Greeting,
   MasterDefinition,
   Program,
   UploadPart,
@@ -33,9 +34,13 @@ function admit({ name, sizeBytes }: Omit<Artifact, 'hash'>, maxBytes: number): v
 }
 
 /** The master's side. */
-export function artifactHandlers(store: ArtifactStore, maxBytes: number): Pick<Handlers<MasterDefinition>, Transfers> {
+export function artifactHandlers(
+  store: ArtifactStore,
+  maxBytes: number,
+  standing = (): Omit<Greeting, 'maxUploadBytes'> => ({ term: 0 }),
+): Pick<Handlers<MasterDefinition>, Transfers> {
   return {
-    greet: () => ({ maxUploadBytes: maxBytes }),
+    greet: () => ({ maxUploadBytes: maxBytes, ...standing() }),
     findMissing: ({ artifacts }) => ({ artifacts: artifacts.filter((artifact) => !store.has(artifact)) }),
     async upload(parts) {
       const rest = parts[Symbol.asyncIterator]();

@@ -1,5 +1,14 @@
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { createLogger, deferred, errorMessage, fromErrorInfo, MillraceError, unreachable } from '@millrace/common';
+import {
+  createLogger,
+  deferred,
+  errorMessage,
+  fromErrorInfo,
+  MillraceError,
+  PROVEN_CHANNEL,
+  unreachable,
+} from '@millrace/common';
 import type { ApplicationSpec, FromApplication, Grant, ToApplication } from '@millrace/common/generated/cluster';
 import type { Telemetry } from '@millrace/common/generated/telemetry';
 import type { Link } from '@millrace/rpc';
@@ -38,9 +47,15 @@ export class Membership {
   #over = false;
   #stopping = false;
   #settled = false;
+  #proven = false;
+  readonly #onProven = (): void => {
+    this.#proven = true;
+    this.#session?.link.send({ message: { $case: 'proven', value: {} } });
+  };
 
   constructor(options: MembershipOptions) {
     this.#options = options;
+    subscribe(PROVEN_CHANNEL, this.#onProven);
     this.#stayAttached().catch((error: MillraceError) => this.#end(error));
   }
 
@@ -77,6 +92,7 @@ export class Membership {
 
   async finish(): Promise<void> {
     this.#over = true;
+    unsubscribe(PROVEN_CHANNEL, this.#onProven);
     const exitFollows = this.#stopping;
     if (this.#session) {
       const { link, closed } = this.#session;
@@ -128,6 +144,7 @@ export class Membership {
       });
       link.send({ message: this.#greeting(spec) });
       for (const [executorId, reason] of this.#dropped) this.drop(executorId, reason);
+      if (this.#proven) this.#onProven();
       const error = await closed.promise;
       throw isMasterAway(error) ? error : lost('is gone');
     } finally {

@@ -10,6 +10,7 @@ import {
   type ApplicationRecord,
   applicationsOf,
   attemptCount,
+  CHECK_ATTEMPT,
   liveAttempt,
   pause,
   type Step,
@@ -38,7 +39,7 @@ export function adopt(step: Step, worker: WorkerRecord, held: HeldProcess): void
 /** Of two attempts of one driver, the later one stays. */
 function adoptAttempt(step: Step, worker: WorkerRecord, launch: LaunchDriver, stopping: boolean): void {
   const { driverId, spec, attempt, submittedAt } = launch;
-  if (!spec) return;
+  if (!spec || attempt === CHECK_ATTEMPT) return;
   const driver = step.state.drivers.get(driverId) ?? addDriver(step, driverId, spec, submittedAt);
   if (attempt <= attemptCount(driver) || driver.request !== 'NONE') return;
   const stale = liveAttempt(driver);

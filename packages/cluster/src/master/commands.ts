@@ -1,17 +1,20 @@
 // The calls that the command line makes. None answers with anything that is not yet on record.
+
 import { isDeepStrictEqual } from 'node:util';
 import { required, VERSION } from '@millrace/common';
 import type { DriverStatus, MasterDefinition } from '@millrace/common/generated/cluster';
 import type { Handlers } from '@millrace/rpc';
+import { plainName } from '../ids.js';
 import { refuseDriver, refuseQueue } from './admission.js';
 import { relayLog } from './log-relay.js';
 import type { MasterShell } from './shell.js';
 import type { ClusterState } from './state.js';
 import { clusterStatus, driverStatus, findJob, type Job, unknownId } from './status.js';
+import { refuseUpgrade } from './upgrades.js';
 
 type Commands = Pick<
   Handlers<MasterDefinition>,
-  'submitDriver' | 'watchDriver' | 'kill' | 'stop' | 'reportExit' | 'getStatus' | 'readLog'
+  'submitDriver' | 'replaceDriver' | 'watchDriver' | 'kill' | 'stop' | 'reportExit' | 'getStatus' | 'readLog'
 >;
 
 /** A master without records may hear of an application before its driver, which would then miss the request. */
@@ -37,6 +40,17 @@ export function commandHandlers(shell: MasterShell): Commands {
       shell.dispatch({ kind: 'submit', driverId, spec });
       const driver = state.drivers.get(driverId);
       return shell.onceStored(driver && driverStatus(state, driver)).then((status) => required(status, driverId));
+    },
+    replaceDriver(replacement) {
+      const driver = state.drivers.get(replacement.driverId);
+      if (!driver) throw unknownId(replacement.driverId);
+      if (driver.upgrade?.id !== plainName(replacement.upgradeId)) {
+        const spec = required(replacement.spec, "a replacement's spec");
+        const error = refuseDriver(spec, VERSION) ?? refuseQueue(spec, shell.queues) ?? refuseUpgrade(state, driver);
+        if (error) throw error;
+        shell.dispatch({ kind: 'replace', replacement });
+      }
+      return shell.onceStored({});
     },
     async *watchDriver({ id }, cancelled) {
       const driver = state.drivers.get(id);

@@ -1,4 +1,5 @@
 // The life of a cluster-mode driver, over all of its attempts.
+
 import { backoffMs, formatDuration, MillraceError } from '@millrace/common';
 import type { DriverSpec, Ending, OpenBatch, Supervision } from '@millrace/common/generated/cluster';
 import { DISCONNECTED, settleApplication } from './applications.js';
@@ -7,6 +8,7 @@ import {
   type AttemptRecord,
   applicationsOf,
   attemptCount,
+  CHECK_ATTEMPT,
   type Departure,
   type DriverRecord,
   forgetOldest,
@@ -14,6 +16,7 @@ import {
   type Step,
   type WorkerRecord,
 } from './state.js';
+import { checkGone, interruptUpgrade, sendCheck, upgradeGoesOn } from './upgrades.js';
 
 /** An attempt that ran this long did not die of starting, even if it committed no batch. */
 export const ATTEMPT_STABLE_AFTER_MS = 60_000;
@@ -49,9 +52,11 @@ export function addAttempt(driver: DriverRecord, attempt: number, worker: Worker
   return process;
 }
 
-export function sendAttempt(step: Step, { id, spec, submittedAt }: DriverRecord, process: AttemptRecord): void {
+export function sendAttempt(step: Step, driver: DriverRecord, process: AttemptRecord): void {
+  const { id, spec, submittedAt } = driver;
   const { attempt } = process.role;
-  launchProcess(step, process, { $case: 'driver', value: { driverId: id, spec, attempt, submittedAt } });
+  if (attempt === CHECK_ATTEMPT) sendCheck(step, driver, process);
+  else launchProcess(step, process, { $case: 'driver', value: { driverId: id, spec, attempt, submittedAt } });
 }
 
 export function launchAttempt(step: Step, driver: DriverRecord, worker: WorkerRecord): void {
@@ -80,6 +85,7 @@ export function attemptGone(step: Step, process: AttemptRecord, departure: Depar
   const driver = step.state.drivers.get(driverId);
   if (driver?.attempts.at(-1) !== process) {
     process.ended = { state: 'KILLED', at: step.now, reason: process.killedBecause ?? departure.reason };
+    if (driver && attempt === CHECK_ATTEMPT) checkGone(step, driver, process, departure);
     return;
   }
   const ending = endingOf(step, driver, process, departure);
@@ -87,6 +93,7 @@ export function attemptGone(step: Step, process: AttemptRecord, departure: Depar
   endApplicationsOf(step, process, ending);
   const { state, at, reason, error } = ending;
   if (state === 'FAILED') driver.lastFailure = { attempt, at, reason, error, batch: departure.batch };
+  if (upgradeGoesOn(step, driver, ending, departure)) return;
   const { supervision } = driver.spec;
   if (state !== 'FAILED' || !supervision || driver.request !== 'NONE') {
     endDriver(step, driver, ending);
@@ -127,6 +134,7 @@ export function endApplicationsOf(step: Step, { role }: AttemptRecord, { state, 
 
 export function endDriver(step: Step, driver: DriverRecord, ending: Ending): void {
   driver.ended = ending;
+  interruptUpgrade(step, driver, `the driver ended (${ending.reason})`);
   const level = ending.state === 'FAILED' ? 'warn' : 'info';
   step.emit({ kind: 'log', level, message: `Driver ${driver.id} ended: ${ending.reason}.` });
   forgetOldest(step.state.drivers, (other) => other.ended && other !== driver, RETAINED_DRIVERS);

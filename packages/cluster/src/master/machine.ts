@@ -15,6 +15,7 @@ import { killJob, rearmStops, stopJob, stopOverdue } from './requests.js';
 import { drainWorker, retirementOverdue } from './retirement.js';
 import { schedule } from './schedule.js';
 import type { ApplicationRecord, ClusterState, MasterEffect, MasterEvent, Peer, Step, WorkerRecord } from './state.js';
+import { applicationProven, armUpgrade, beginUpgrade, upgradeOverdue } from './upgrades.js';
 import { loseWorker, processGone, reconcile, seatWorker } from './workers.js';
 
 const TICKS_PER_TIMEOUT = 10;
@@ -22,6 +23,8 @@ const HEARTBEATS_PER_TIMEOUT = 4;
 
 export interface MachineOptions {
   readonly version: string;
+  /** Set for an elected master. */
+  readonly term?: number | undefined;
   readonly workerTimeoutMs: number;
   readonly queues: Queues;
   /** Empty, or as an earlier master left it. The machine takes it over. */
@@ -80,6 +83,12 @@ export class MasterMachine {
       case 'submit':
         addDriver(step, event.driverId, event.spec, step.now);
         return true;
+      case 'replace':
+        beginUpgrade(step, event.replacement);
+        return true;
+      case 'upgrade-overdue':
+        upgradeOverdue(step, event);
+        return true;
       case 'kill':
         killJob(step, event.id);
         return true;
@@ -97,6 +106,7 @@ export class MasterMachine {
         return true;
       case 'started':
         rearmStops(step);
+        for (const driver of this.state.drivers.values()) armUpgrade(step, driver);
         return this.#tick(step);
       case 'tick':
         return this.#tick(step);
@@ -162,7 +172,10 @@ export class MasterMachine {
     const worker = seatWorker(step, peer, spec);
     this.#workersByPeer.set(peer, worker);
     const heartbeatIntervalMs = this.#options.workerTimeoutMs / HEARTBEATS_PER_TIMEOUT;
-    tellWorker(step, spec.id, { $case: 'accepted', value: { heartbeatIntervalMs, clusterId: this.state.clusterId } });
+    tellWorker(step, spec.id, {
+      $case: 'accepted',
+      value: { heartbeatIntervalMs, clusterId: this.state.clusterId, term: this.#options.term ?? 0 },
+    });
     step.emit({ kind: 'log', level: 'info', message: `Worker ${spec.id} joined with ${spec.cores} cores.` });
     reconcile(step, worker, registration);
     return true;
@@ -177,6 +190,8 @@ export class MasterMachine {
       }
     } else if (message?.$case === 'drop') {
       dropExecutor(step, app, message.value);
+    } else if (message?.$case === 'proven') {
+      applicationProven(step, app);
     } else if (message?.$case === 'finish') {
       const exitFollows = app.stopping && message.value.exitFollows;
       endApplication(step, app, { state: 'FINISHED', reason: 'its driver stopped it' });

@@ -1,13 +1,11 @@
-import { randomUUID } from 'node:crypto';
 import type { Config, Logger } from '@millrace/common';
 import { MasterDefinition } from '@millrace/common/generated/cluster';
 import { RpcServer } from '@millrace/rpc';
-import { ArtifactStore } from '../artifacts/store.js';
 import { artifactHandlers } from '../artifacts/transfer.js';
 import { sweepPeriodically } from '../cleanup.js';
-import { MasterConsole, type MasterObserver } from './console.js';
-import { MasterShell } from './shell.js';
-import { artifactsInUse, emptyState } from './state.js';
+import type { MasterObserver } from './console.js';
+import { Office } from './office.js';
+import { leadAlone, standForElection } from './tenure.js';
 
 export interface MasterOptions {
   readonly host: string;
@@ -18,6 +16,8 @@ export interface MasterOptions {
   readonly dir: string;
   /** The folder outlasts the master, and holds its records too. */
   readonly recoverable: boolean;
+  /** The members of an etcd cluster, which then elects the leader and holds the records. */
+  readonly etcd?: string | undefined;
   readonly log: Logger;
   readonly observer?: MasterObserver;
 }
@@ -32,47 +32,34 @@ export interface Master {
   close(): Promise<void>;
 }
 
-export async function startMaster({
-  host,
-  advertiseHost,
-  port,
-  config,
-  dir,
-  recoverable,
-  log,
-  observer,
-}: MasterOptions): Promise<Master> {
+export async function startMaster(options: MasterOptions): Promise<Master> {
+  const { host, advertiseHost, port, config, etcd, log, observer } = options;
   const server = new RpcServer();
   try {
     // First, so that a master that finds its port taken does not fence the one that holds it.
     const address = await server.listen(host, port, advertiseHost);
-    const { state, records, artifacts } = recoverable
-      ? await (await import('./recovery-dir.js')).openRecoveryDir(dir)
-      : { state: emptyState(randomUUID()), records: undefined, artifacts: new ArtifactStore(dir) };
-    const shell = new MasterShell({
-      workerTimeoutMs: config.get('worker.timeout'),
-      queues: config.get('deploy.queues'),
-      state,
-      records,
-      log,
-    });
-    await shell.onceStored(undefined);
-    const console = new MasterConsole(shell, observer);
-    server.serve(MasterDefinition, {
-      attachWorker: (link) => shell.attachWorker(link),
-      attachApplication: (link) => shell.attachApplication(console.tap(link)),
-      ...console.commands,
-      ...artifactHandlers(artifacts, config.get('deploy.maxUploadSize')),
-    });
-    const stopSweeping = sweepPeriodically(config, log, (beforeMs) =>
-      artifacts.removeUnused(artifactsInUse(state), beforeMs),
+    const office = new Office(
+      { workerTimeoutMs: config.get('worker.timeout'), queues: config.get('deploy.queues'), log },
+      observer,
     );
+    const tenure = await (etcd === undefined
+      ? leadAlone(office, options)
+      : standForElection(office, address, etcd, options));
+    const { artifacts } = tenure;
+    server.serve(MasterDefinition, {
+      ...office.handlers(),
+      ...artifactHandlers(artifacts, config.get('deploy.maxUploadSize'), () => office.standing),
+    });
+    const stopSweeping = sweepPeriodically(config, log, async (beforeMs) => {
+      const inUse = tenure.artifactsInUse();
+      if (inUse) await artifacts.removeUnused(inUse, beforeMs);
+    });
     const close = async (): Promise<void> => {
       stopSweeping();
-      shell.close();
-      await Promise.all([server.close(), records?.close()]);
+      office.leave('it is shutting down');
+      await Promise.all([server.close(), tenure.close()]);
     };
-    return { address, failed: shell.failed, unref: () => server.unref(), close };
+    return { address, failed: tenure.failed, unref: () => server.unref(), close };
   } catch (error) {
     await server.close();
     throw error;

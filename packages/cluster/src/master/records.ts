@@ -9,6 +9,7 @@ import {
 } from '@millrace/common/generated/recovery';
 import {
   type AttemptRecord,
+  CHECK_ATTEMPT,
   type ClusterState,
   type ExecutorRecord,
   emptyState,
@@ -65,7 +66,7 @@ function visitRecords({ clusterId, workers, drivers, applications }: ClusterStat
     visitProcesses(processes.values());
   }
   for (const driver of drivers.values()) {
-    const { id, spec, submittedAt, request, failedAt, failuresInARow, lastFailure, ended } = driver;
+    const { id, spec, submittedAt, request, failedAt, failuresInARow, lastFailure, ended, upgrade } = driver;
     visit(`driver/${id}`, StoredDriver, {
       id,
       spec,
@@ -74,6 +75,7 @@ function visitRecords({ clusterId, workers, drivers, applications }: ClusterStat
       failedAt,
       failuresInARow,
       lastFailure,
+      upgrade,
       ended,
     });
     visitProcesses(driver.attempts);
@@ -114,7 +116,10 @@ export class Records {
 
   /** The state as it was last saved, with every worker and application awaited. Undefined for a new store. */
   restore(): ClusterState | undefined {
-    const { entries } = this.#store;
+    return Records.decode(this.#store.entries);
+  }
+
+  static decode(entries: RecordStore['entries']): ClusterState | undefined {
     const all = <T>(prefix: string, codec: Codec<T>): T[] =>
       [...entries].filter(([key]) => key.startsWith(prefix)).map(([, bytes]) => codec.decode(bytes));
     const byArrival = (a: { submittedAt: number }, b: { submittedAt: number }): number => a.submittedAt - b.submittedAt;
@@ -172,6 +177,7 @@ function restoreProcess(state: ClusterState, { driver, executor, ...rest }: Stor
   const role: Role = driver ? { kind: 'driver', ...driver } : { kind: 'executor', ...required(executor, rest.id) };
   const process: ProcessRecord = { ...rest, role };
   if (!process.ended) state.workers.get(process.workerId)?.processes.set(process.id, process);
+  if (driver?.attempt === CHECK_ATTEMPT) return;
   if (role.kind === 'driver') state.drivers.get(role.driverId)?.attempts.push(process as AttemptRecord);
   else state.applications.get(role.appId)?.executors.set(role.executorId, process as ExecutorRecord);
 }

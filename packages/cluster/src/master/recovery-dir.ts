@@ -3,9 +3,8 @@ import { randomUUID } from 'node:crypto';
 import { errorCode, errorMessage, MillraceError } from '@millrace/common';
 import { Epoch, Journal, openStore, readJournal, type Store } from '@millrace/storage';
 import { ArtifactStore } from '../artifacts/store.js';
-import { artifactsOf } from '../artifacts/transfer.js';
 import { type RecordStore, Records } from './records.js';
-import { type ClusterState, emptyState } from './state.js';
+import { artifactsInUse, type ClusterState, emptyState } from './state.js';
 
 /** The journal's own errors speak of drivers and checkpoints. */
 function explain(error: unknown, dir: string): MillraceError {
@@ -33,9 +32,8 @@ async function takeOver(store: Store, rethrow: (error: unknown) => never): Promi
 }
 
 /** Done only at the start, when no upload can be waiting for its submit. */
-async function removeUnused(uploads: Store, { drivers, applications }: ClusterState): Promise<void> {
-  const live = [...drivers.values(), ...applications.values()].filter(({ ended }) => !ended);
-  const needed = new Set(live.flatMap(({ spec }) => artifactsOf(spec.program)).map(({ hash }) => hash));
+async function removeUnused(uploads: Store, state: ClusterState): Promise<void> {
+  const needed = new Set(artifactsInUse(state).map(({ hash }) => hash));
   const unused = (await uploads.names('')).filter((name) => /^[0-9a-f]{64}$/.test(name) && !needed.has(name));
   for (const name of unused) await uploads.remove(name);
   await uploads.removeUnfinished?.('', Date.now());
@@ -54,4 +52,10 @@ export async function openRecoveryDir(
   const uploads = root.child('uploads');
   await removeUnused(uploads, state).catch(rethrow);
   return { state, records, artifacts: new ArtifactStore(uploads.location, uploads) };
+}
+
+/** For a master whose records are in etcd. */
+export async function openUploads(dir: string): Promise<ArtifactStore> {
+  const uploads = (await openStore(dir)).child('uploads');
+  return new ArtifactStore(uploads.location, uploads);
 }

@@ -28,10 +28,14 @@ export function killJob(step: Step, id: string): void {
   for (const other of driver ? applicationsOf(step.state, driver.id) : app ? [app] : []) killApplication(step, other);
 }
 
-function armDeadline(step: Step, { id, spec }: DriverRecord | ApplicationRecord): void {
+export function stopDeadlineMs(step: Step, { id, spec }: DriverRecord | ApplicationRecord): number {
   // The program's own settings override those of `submit`.
   const { stopTimeoutMs } = applicationsOf(step.state, id).at(-1)?.spec ?? spec;
-  step.emit({ kind: 'wake', afterMs: stopTimeoutMs + STOP_MARGIN_MS, event: { kind: 'stop-overdue', id } });
+  return stopTimeoutMs + STOP_MARGIN_MS;
+}
+
+function armDeadline(step: Step, job: DriverRecord | ApplicationRecord): void {
+  step.emit({ kind: 'wake', afterMs: stopDeadlineMs(step, job), event: { kind: 'stop-overdue', id: job.id } });
 }
 
 export function stopJob(step: Step, id: string): void {

@@ -15,6 +15,7 @@ export interface ShellOptions {
   readonly workerTimeoutMs: number;
   readonly queues: Queues;
   readonly state: ClusterState;
+  readonly term: number;
   /** Without them, the state goes with the process. */
   readonly records: Records | undefined;
   readonly log: Logger;
@@ -37,10 +38,10 @@ export class MasterShell {
   #nextPeer = 0;
   #closed = false;
 
-  constructor({ workerTimeoutMs, queues, state, records, log }: ShellOptions) {
+  constructor({ workerTimeoutMs, queues, state, term, records, log }: ShellOptions) {
     const newApplicationId = (): string => this.newId('app');
     this.queues = queues;
-    this.#machine = new MasterMachine({ version: VERSION, workerTimeoutMs, queues, state, newApplicationId });
+    this.#machine = new MasterMachine({ version: VERSION, workerTimeoutMs, queues, state, term, newApplicationId });
     this.#records = records;
     this.#log = log;
     this.#ticker = setInterval(() => {
@@ -105,6 +106,7 @@ export class MasterShell {
     for (;;) {
       const result = probe();
       if (result !== undefined) return result;
+      if (this.#closed) throw new MillraceError('UNREACHABLE', 'The master no longer leads.');
       await once(this.#changes, 'change', { signal });
     }
   }
@@ -120,6 +122,7 @@ export class MasterShell {
   close(): void {
     this.#closed = true;
     clearInterval(this.#ticker);
+    this.#changes.emit('change');
     for (const link of [...this.#workers.values(), ...this.#applications.values()]) link.close();
   }
 
@@ -133,6 +136,10 @@ export class MasterShell {
     link: Link<Out, In>,
     toEvent: (peer: Peer, message: In) => MasterEvent,
   ): void {
+    if (this.#closed) {
+      link.close();
+      return;
+    }
     const peer = this.#nextPeer++;
     links.set(peer, link);
     link.listen({

@@ -10,8 +10,11 @@ import type {
   FromWorker,
   Grant,
   ProcessExit,
+  Replacement,
   ToApplication,
   ToWorker,
+  Upgrade,
+  UpgradePhase,
   WorkerSpec,
 } from '@millrace/common/generated/cluster';
 import { artifactsOf } from '../artifacts/transfer.js';
@@ -24,6 +27,7 @@ export type MasterEvent =
   | { readonly kind: 'from-application'; readonly peer: Peer; readonly message: FromApplication['message'] }
   | { readonly kind: 'disconnected'; readonly peer: Peer }
   | { readonly kind: 'submit'; readonly driverId: string; readonly spec: DriverSpec }
+  | { readonly kind: 'replace'; readonly replacement: Replacement }
   | { readonly kind: 'kill'; readonly id: string }
   | { readonly kind: 'stop'; readonly id: string }
   | { readonly kind: 'exit-reported'; readonly exit: DriverExit }
@@ -36,6 +40,7 @@ export type MasterEvent =
   /** These answer a `wake` effect. The id is a driver's or an application's. */
   | { readonly kind: 'pause-over'; readonly id: string }
   | { readonly kind: 'retirement-overdue'; readonly workerId: string; readonly id: string }
+  | { readonly kind: 'upgrade-overdue'; readonly id: string; readonly upgradeId: string; readonly phase: UpgradePhase }
   | { readonly kind: 'stop-overdue'; readonly id: string };
 
 /** The shell carries these out in order, once the state that they came from is stored. */
@@ -95,7 +100,10 @@ export type AttemptRecord = ProcessRecord<Extract<Role, { kind: 'driver' }>>;
 
 export interface DriverRecord {
   readonly id: string;
-  readonly spec: DriverSpec;
+  /** What the next attempt runs. Only an upgrade changes it. */
+  spec: DriverSpec;
+  /** The latest one. */
+  upgrade?: Upgrade | undefined;
   readonly submittedAt: number;
   /** The latest ones, oldest first. */
   readonly attempts: AttemptRecord[];
@@ -164,6 +172,13 @@ export function liveAttempt({ attempts }: DriverRecord): AttemptRecord | undefin
   return last?.ended ? undefined : last;
 }
 
+/** The number of a process that checks new code for an upgrade. It is not among its driver's attempts. */
+export const CHECK_ATTEMPT = 0;
+
+export function isUpgrading(driver: DriverRecord): driver is DriverRecord & { upgrade: Upgrade } {
+  return ['CHECKING', 'DRAINING', 'TRYING', 'ROLLING_BACK'].includes(driver.upgrade?.phase ?? '');
+}
+
 export const attemptCount = ({ attempts }: DriverRecord): number => attempts.at(-1)?.role.attempt ?? 0;
 
 export function applicationsOf(state: ClusterState, driverId: string): ApplicationRecord[] {
@@ -186,7 +201,7 @@ export function forgetOldest<T>(records: Map<string, T>, isOver: (record: T) => 
 
 /** What a process of a job that has not ended could still need. */
 export function artifactsInUse({ drivers, applications }: ClusterState): Artifact[] {
-  return [...drivers.values(), ...applications.values()].flatMap(({ ended, spec }) =>
-    ended ? [] : artifactsOf(spec.program),
-  );
+  const specs = [...drivers.values(), ...applications.values()].flatMap(({ ended, spec }) => (ended ? [] : [spec]));
+  const upgrades = [...drivers.values()].filter(isUpgrading).flatMap(({ upgrade }) => [upgrade.from, upgrade.to]);
+  return [...specs, ...upgrades].flatMap((spec) => artifactsOf(spec?.program));
 }

@@ -15,6 +15,7 @@ import {
   type ClusterState,
   type DriverRecord,
   type ExecutorRecord,
+  isUpgrading,
   liveAttempt,
   type WorkerRecord,
 } from './state.js';
@@ -39,12 +40,14 @@ function workerStatus(worker: WorkerRecord): WorkerStatus {
 
 function driverNote(state: ClusterState, driver: DriverRecord): string | undefined {
   if (driver.ended) return driver.ended.reason;
+  if (liveAttempt(driver) && isUpgrading(driver))
+    return `an upgrade is under way (${driver.upgrade.phase.toLowerCase().replace('_', ' ')})`;
   if (liveAttempt(driver)) return driver.request === 'STOP' ? 'it is stopping' : undefined;
   return driver.pausedBecause ?? driver.heldBecause ?? whyNoRoom(offersOf(state), driver.spec, 'the driver');
 }
 
 export function driverStatus(state: ClusterState, driver: DriverRecord): DriverStatus {
-  const { id, spec, ended, submittedAt } = driver;
+  const { id, spec, ended, submittedAt, upgrade } = driver;
   const process = ended ? driver.attempts.at(-1) : liveAttempt(driver);
   return {
     id,
@@ -62,6 +65,7 @@ export function driverStatus(state: ClusterState, driver: DriverRecord): DriverS
     supervised: spec.supervision !== undefined,
     attempts: attemptCount(driver),
     lastFailure: driver.lastFailure,
+    upgrade: upgrade && { id: upgrade.id, phase: upgrade.phase, reason: upgrade.reason, error: upgrade.error },
   };
 }
 

@@ -7,6 +7,7 @@ import { tellWorker } from './processes.js';
 import {
   type AttemptRecord,
   type Departure,
+  type DriverRecord,
   type ExecutorRecord,
   forgetOldest,
   type Peer,
@@ -74,12 +75,15 @@ function neverArrived(step: Step, worker: WorkerRecord, process: ProcessRecord):
   }
 }
 
+const mustDrain = (driver: DriverRecord | undefined): boolean =>
+  driver?.request === 'STOP' || driver?.upgrade?.phase === 'DRAINING';
+
 function catchUp(step: Step, worker: WorkerRecord, process: ProcessRecord, { pid, exit }: HeldProcess): void {
   const { id, role, workerId } = process;
   if (pid !== undefined) process.started ??= { pid, at: step.now };
   if (exit) processGone(step, worker, process, exit);
   else if (process.killedBecause !== undefined) tellWorker(step, workerId, { $case: 'kill', value: id });
-  else if (role.kind === 'driver' && step.state.drivers.get(role.driverId)?.request === 'STOP') {
+  else if (role.kind === 'driver' && mustDrain(step.state.drivers.get(role.driverId))) {
     tellWorker(step, workerId, { $case: 'terminate', value: id });
   }
 }

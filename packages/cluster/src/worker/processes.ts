@@ -163,7 +163,15 @@ export class Processes {
       // The submitter may know the master by a name that means nothing here.
       const conf = { ...spec.conf, master: masterUrl };
       const { driverId, attempt: driverAttempt } = job.value;
-      const submission = { conf, program, driverId, driverAttempt, uploaded: spec.program, binding: bindings.driver };
+      const submission = {
+        conf,
+        program,
+        driverId,
+        driverAttempt,
+        uploaded: spec.program,
+        upgrade: spec.upgrade,
+        binding: bindings.driver,
+      };
       const { entry, args, mainExport } = spec;
       const launch: DriverLaunch = { submission, entry, args, mainExport, progressPath: folder.progress };
       return {

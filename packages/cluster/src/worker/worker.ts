@@ -15,6 +15,7 @@ import { type FromWorker, MasterDefinition, type ToWorker, WorkerDefinition } fr
 import { isRefusal, type Link, RpcClient, RpcServer } from '@millrace/rpc';
 import { sweepPeriodically } from '../cleanup.js';
 import { retryDelayMs } from '../client/connect.js';
+import { watchLeaders } from '../client/leader-watch.js';
 import { timestamp } from '../ids.js';
 import { childBindings } from './bindings.js';
 import { readLogs } from './logs.js';
@@ -64,6 +65,9 @@ export class Worker {
   #failures = 0;
   #draining = false;
   readonly #stopSweeping: () => void;
+  /** The latest of the leaders that have accepted this worker. */
+  #term = 0;
+  readonly #stopWatching: () => void;
 
   static async start(options: WorkerOptions): Promise<Worker> {
     await mkdir(options.workDir, { recursive: true }).catch((error: unknown) => {
@@ -105,6 +109,9 @@ export class Worker {
       workDir.removeUnused(this.#processes.running(), beforeMs),
     );
     if (options.embedded) server.unref();
+    this.#stopWatching = watchLeaders(options.masters.length > 1 ? options.masters : [], (leader, term) =>
+      this.#follow(leader, term),
+    );
     this.#connect();
   }
 
@@ -143,15 +150,25 @@ export class Worker {
   /** Leaves the cluster and kills the processes. */
   async close(): Promise<void> {
     this.#stopSweeping();
+    this.#stopWatching();
     clearTimeout(this.#retry);
     this.#disconnect();
     await this.#processes.killAll();
     await this.#server.close();
   }
 
-  #connect(): void {
+  #follow(leader: string, term: number): void {
+    if (this.#session?.client.address === leader || term < this.#term) return;
+    // The same term under another name is the same master.
+    if (term === this.#term && this.#session?.accepted) return;
+    clearTimeout(this.#retry);
+    this.#disconnect();
+    this.#connect(leader);
+  }
+
+  #connect(leader?: string): void {
     const { masters, cores, memoryBytes, embedded } = this.#options;
-    const client = new RpcClient(MasterDefinition, masters[this.#failures % masters.length] as string);
+    const client = new RpcClient(MasterDefinition, leader ?? (masters[this.#failures % masters.length] as string));
     if (embedded) client.unref();
     const link = client.call.attachWorker();
     const timer = setTimeout(() => this.#reconnect(`${client.address} does not answer.`), REGISTER_TIMEOUT_MS).unref();
@@ -177,6 +194,12 @@ export class Worker {
   #obey(session: Session, message: ToWorker['message']): void {
     switch (message?.$case) {
       case 'accepted': {
+        const { term } = message.value;
+        if (term > 0 && term < this.#term) {
+          this.#reconnect(`${session.client.address} has been deposed.`);
+          break;
+        }
+        this.#term = Math.max(this.#term, term);
         const beat = (): void => session.link.send({ message: { $case: 'heartbeat', value: {} } });
         clearTimeout(session.timer);
         session.timer = setInterval(beat, message.value.heartbeatIntervalMs).unref();
@@ -189,6 +212,10 @@ export class Worker {
         break;
       }
       case 'refused':
+        if (message.value.code === 'NOT_LEADER') {
+          this.#reconnect(`${session.client.address} says: ${message.value.message}`);
+          break;
+        }
         this.#giveUp(fromErrorInfo(message.value));
         break;
       case 'launch':
@@ -218,6 +245,7 @@ export class Worker {
   }
 
   #giveUp(error: unknown): void {
+    this.#stopWatching();
     this.#disconnect();
     for (const outcome of [this.#registered, this.#refused]) outcome.reject(error);
   }

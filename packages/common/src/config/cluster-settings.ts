@@ -39,6 +39,11 @@ export const CLUSTER_SETTINGS = {
     '10s',
     'How long a supervised driver may be frozen before it is replaced. Being busy does not count.',
   ),
+  'upgrade.timeout': setting(
+    positiveDuration,
+    '5m',
+    'How long the new code of `submit --replace` has for its check, and again for its first commit.',
+  ),
   'worker.timeout': setting(positiveDuration, '10s', 'Silence after which the master gives a worker up.'),
   'worker.drainTimeout': setting(
     positiveDuration,
@@ -61,6 +66,15 @@ export const CLUSTER_SETTINGS = {
     'default=0:100',
     "The master's queues, each with its guaranteed and its maximum per cent of the cores.",
   ),
+  'etcd.prefix': setting(text, '/millrace', "Where in etcd a cluster's masters keep their keys."),
+  'etcd.leaseTimeout': setting(
+    positiveDuration,
+    '3s',
+    'Silence after which a standby takes over from the leading master.',
+  ),
+  'etcd.caFile': optional(text, "A PEM file with the authority behind etcd's certificates."),
+  'etcd.certFile': optional(text, 'A PEM file with the certificate that a master shows to etcd.'),
+  'etcd.keyFile': optional(text, 'A PEM file with the key of `etcd.certFile`.'),
   'deploy.maxExecutorRetries': setting(integer(0), '10', 'Replacements in a row for executors that die at start.'),
   'deploy.maxUploadSize': setting(size, '1g', 'The largest bundle or file that the master takes.'),
 };

@@ -1,11 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { type Config, createLogger, MillraceError, redactSettings, required, SETTINGS } from '@millrace/common';
 import { BatchRecord, type Graph, type JournalChange, QueryRecord } from '@millrace/common/generated/checkpoint';
+import type { UpgradePart } from '@millrace/common/generated/cluster';
 import { KEY_HASH_VERSION } from '@millrace/serde';
 import { Epoch, Journal, type Store } from '@millrace/storage';
 import { type Misfit, partsToDrop, type Role } from './graph.js';
 import { LogLedger } from './ledger.js';
 import { holdsData, ledgerPrefix, readStored, type Stored } from './records.js';
+import { belongsTo, reverted, UNDO_KEY, undoRecord } from './undo.js';
 
 const log = createLogger('checkpoint');
 
@@ -16,7 +18,10 @@ export interface CheckpointOptions {
   readonly config: Config;
   /** What a new checkpoint aligns its windows to. */
   readonly zeroTimeMs: number;
+  readonly upgrade?: UpgradePart | undefined;
 }
+
+type FitOptions = Pick<CheckpointOptions, 'store' | 'graph' | 'config'>;
 
 const batchChange = (key: string, batch: BatchRecord | undefined): JournalChange => ({
   key,
@@ -24,7 +29,7 @@ const batchChange = (key: string, batch: BatchRecord | undefined): JournalChange
 });
 
 /** Throws unless the program can go on from what is stored. Returns the parts that the user has let go. */
-function checkFit(stored: Stored | undefined, { store, graph, config }: CheckpointOptions): Misfit[] {
+function checkFit(stored: Stored | undefined, { store, graph, config }: FitOptions): Misfit[] {
   if (!stored || !store) return [];
   const { keyGroups, keyHashVersion } = stored.query;
   if (keyHashVersion !== KEY_HASH_VERSION) {
@@ -45,7 +50,10 @@ function checkFit(stored: Stored | undefined, { store, graph, config }: Checkpoi
   });
 }
 
-function queryRecord(stored: Stored | undefined, { graph, config, zeroTimeMs }: CheckpointOptions): QueryRecord {
+function queryRecord(
+  stored: Stored | undefined,
+  { graph, config, zeroTimeMs, upgrade }: CheckpointOptions,
+): QueryRecord {
   const old = stored?.query;
   // The program's own keys are left out: they may hold secrets.
   const conf = Object.fromEntries(Object.entries(config.entries).filter(([key]) => Object.hasOwn(SETTINGS, key)));
@@ -56,7 +64,17 @@ function queryRecord(stored: Stored | undefined, { graph, config, zeroTimeMs }: 
     zeroTimeMs: old && old.graph?.batchIntervalMs === graph.batchIntervalMs ? old.zeroTimeMs : zeroTimeMs,
     graph,
     conf: redactSettings(conf),
+    upgradeId: old && upgrade?.role === 'TRIAL' ? upgrade.id : undefined,
   };
+}
+
+/** What turns the entries as they were found into those that this run starts with. */
+function ledgerChanges(found: Stored | undefined, stored: Stored | undefined, dropped: Misfit[]): JournalChange[] {
+  if (!found || !stored) return [];
+  const changed = ([key, value]: [string, Uint8Array], other: Stored): boolean => other.entries.get(key) !== value;
+  const stale = [...found.entries].filter((entry) => belongsTo(dropped, entry[0]) || changed(entry, stored));
+  const restored = [...stored.entries].filter((entry) => !belongsTo(dropped, entry[0]) && changed(entry, found));
+  return [...stale.map(([key]) => ({ key })), ...restored.map(([key, value]) => ({ key, value }))];
 }
 
 function withoutSources(batch: BatchRecord | undefined, dropped: readonly Misfit[]): BatchRecord | undefined {
@@ -75,6 +93,7 @@ export class Checkpoint {
   readonly #epoch: Epoch | undefined;
   readonly #journal: Journal | undefined;
   readonly #ledgers: Record<Role, LogLedger<unknown>[]> = { source: [], state: [] };
+  #undoable = false;
   #queryLedger: Promise<LogLedger<unknown>> | undefined;
 
   private constructor(
@@ -82,36 +101,39 @@ export class Checkpoint {
     stored: Stored | undefined,
     dropped: Misfit[],
     epoch: Epoch | undefined,
+    entries: Stored['entries'] = new Map(),
   ) {
     this.store = options.store;
     this.query = queryRecord(stored, options);
     this.committed = withoutSources(stored?.committed, dropped);
     this.planned = withoutSources(stored?.planned, dropped);
     this.#epoch = epoch;
-    this.#journal = this.store && epoch && new Journal(this.store, epoch, stored?.entries ?? new Map());
+    this.#journal = this.store && epoch && new Journal(this.store, epoch, entries);
   }
 
   /** Takes the checkpoint over from any earlier driver. A program that does not fit is refused before any write. */
   static async open(options: CheckpointOptions): Promise<Checkpoint> {
-    const { store } = options;
+    const { store, upgrade } = options;
     if (!store) return new Checkpoint(options, undefined, [], undefined);
     const before = await readStored(store);
-    checkFit(before, options);
+    const view = (found: Stored | undefined) =>
+      found && upgrade?.role === 'ROLLBACK' ? reverted(found, upgrade.id) : found;
+    checkFit(view(before), options);
     const epoch = await Epoch.claim(store, before?.epoch);
     // The earlier driver may have gone on until the claim, so only what is read after it counts.
-    const stored = await readStored(store);
+    const found = await readStored(store);
+    const stored = view(found);
     const dropped = checkFit(stored, options);
-    const checkpoint = new Checkpoint(options, stored, dropped, epoch);
-    const prefixes = dropped.map(({ role, name }) => ledgerPrefix(role, name));
-    const stale = [...(stored?.entries.keys() ?? [])].filter((key) =>
-      prefixes.some((prefix) => key.startsWith(prefix)),
-    );
+    const checkpoint = new Checkpoint(options, stored, dropped, epoch, found?.entries);
+    const undo = stored && upgrade?.role === 'TRIAL' ? undoRecord(stored, dropped) : undefined;
+    checkpoint.#undoable = undo !== undefined;
     try {
       await checkpoint.#write([
         { key: 'query', value: QueryRecord.encode(checkpoint.query).finish() },
         batchChange('committed', checkpoint.committed),
         batchChange('planned', checkpoint.planned),
-        ...stale.map((key) => ({ key })),
+        ...ledgerChanges(found, stored, dropped),
+        { key: UNDO_KEY, value: undo },
       ]);
     } catch (error) {
       await checkpoint.close();
@@ -119,6 +141,16 @@ export class Checkpoint {
     }
     for (const { difference } of dropped) log.warn(`Stored data was dropped on request: ${difference}.`);
     return checkpoint;
+  }
+
+  /** Throws what `open` would throw at a program that does not fit. It only reads, so a driver may be running. */
+  static async check(options: FitOptions): Promise<void> {
+    if (options.store) checkFit(await readStored(options.store), options);
+  }
+
+  /** Whether this run is the new code of a live upgrade, and has yet to commit. */
+  get isUndoable(): boolean {
+    return this.#undoable;
   }
 
   get epoch(): number {
@@ -151,8 +183,11 @@ export class Checkpoint {
   }
 
   logCommit(batch: BatchRecord): Promise<void> {
+    const undo = this.#undoable ? [{ key: UNDO_KEY }] : [];
+    this.#undoable = false;
     return this.#write([
       batchChange('committed', batch),
+      ...undo,
       batchChange('planned', undefined),
       ...this.#changesOf('state'),
     ]);

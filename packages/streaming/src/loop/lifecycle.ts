@@ -1,8 +1,18 @@
 import { channel } from 'node:diagnostics_channel';
-import { createLogger, deferred, FAILURE_CHANNEL, formatError, systemClock } from '@millrace/common';
+import {
+  createLogger,
+  currentSubmission,
+  deferred,
+  FAILURE_CHANNEL,
+  formatError,
+  isDryRun,
+  systemClock,
+} from '@millrace/common';
 import type { Failure } from './batch-loop.js';
+import { dryRun, dryRunAwaited } from './dry-run.js';
 import { Query, type QueryOptions } from './query.js';
 import { watchStopRequests } from './stop-requests.js';
+import { noteForTrial } from './trial.js';
 
 const log = createLogger('streaming');
 
@@ -69,6 +79,7 @@ export class Lifecycle {
 
   /** Rejects with the error that ended the query, if one did. */
   awaitTermination(): Promise<void> {
+    if (isDryRun()) dryRunAwaited();
     this.#observers++;
     clearTimeout(this.#exitTimer);
     if (this.#exitCodeBefore) process.exitCode = this.#exitCodeBefore.code;
@@ -106,6 +117,9 @@ export class Lifecycle {
   }
 
   async #start(options: QueryOptions): Promise<Query | undefined> {
+    const upgrade = currentSubmission()?.upgrade;
+    if (upgrade?.role === 'CHECK') return dryRun(options, upgrade.timeoutMs).then(() => undefined);
+    noteForTrial(options.pipeline, 'busy');
     this.#graceMs = options.driver.config.get('streaming.unhandledFailureTimeout');
     let unwatch: (() => void) | undefined;
     try {

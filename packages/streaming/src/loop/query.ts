@@ -1,6 +1,7 @@
 import {
   type Clock,
   createLogger,
+  currentSubmission,
   deferred,
   errorCode,
   errorMessage,
@@ -26,6 +27,7 @@ import { Monitor } from './monitor.js';
 import type { Pipeline, Run } from './pipeline.js';
 import { SideResults } from './side-results.js';
 import { announce } from './steps.js';
+import { noteForTrial } from './trial.js';
 
 const log = createLogger('streaming');
 
@@ -113,7 +115,13 @@ export class Query {
     const { graph } = pipeline;
     const store = checkpointDir === undefined ? undefined : await openStore(checkpointDir);
     const zeroTimeMs = clock.now() - (graph.batchIntervalMs > 0 ? clock.now() % graph.batchIntervalMs : 0);
-    const checkpoint = await Checkpoint.open({ store, graph, config: driver.config, zeroTimeMs });
+    const checkpoint = await Checkpoint.open({
+      store,
+      graph,
+      config: driver.config,
+      zeroTimeMs,
+      upgrade: currentSubmission()?.upgrade,
+    });
     const query = new Query(options, checkpoint, parallelism);
     try {
       await query.#open();
@@ -154,7 +162,8 @@ export class Query {
     const { driver, pipeline } = this.#options;
     const { store, committed, planned, firstBatchId, epoch } = this.#run.checkpoint;
     const { sources, operators } = pipeline.graph;
-    if (store) {
+    // While the old code may come back, so may the parts that the new one has dropped.
+    if (store && !this.#run.checkpoint.isUndoable) {
       await sweepDropped(store, STATE_FOLDER, operators, firstBatchId);
       await sweepDropped(store, 'wal', sources, epoch);
     }
@@ -191,6 +200,7 @@ export class Query {
         return this.#choose(effect);
       case 'logPlan':
         this.#run.monitor.working(effect.batch.id);
+        noteForTrial(this.#options.pipeline, 'busy');
         announce('inputChosen', effect.batch);
         await checkpoint.logPlan(effect.batch);
         announce('planLogged', effect.batch);
@@ -201,6 +211,7 @@ export class Query {
         return { kind: 'ran' };
       case 'logCommit':
         await checkpoint.logCommit(effect.batch);
+        noteForTrial(this.#options.pipeline, 'committed');
         announce('commitLogged', effect.batch);
         return { kind: 'commitLogged' };
       case 'release':
@@ -234,6 +245,7 @@ export class Query {
     this.#scope.signal.throwIfAborted();
     const verdict = pipeline.decide?.({ inputs, timeMs, last, startedAtMs: this.#startedAtMs });
     this.#run.monitor.looked((name) => this.#inputs.lagOf(name), (verdict?.kind ?? 'run') === 'run');
+    if (verdict && verdict.kind !== 'run') noteForTrial(pipeline, 'idle');
     return { kind: 'inputsChosen', inputs, verdict };
   }
 
