@@ -1,8 +1,11 @@
 // Secrets and certificates for tests, and the list of what must be guarded.
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
+import { request } from 'node:https';
 import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
 import { ROOT, tempDir } from './harness.js';
 
 export const newSecret = () => randomBytes(24).toString('hex');
@@ -20,12 +23,18 @@ export function certificates(names = 'DNS:millrace') {
   return { cert: join(cwd, 'node.pem'), key: join(cwd, 'node.key'), ca: join(cwd, 'ca.pem') };
 }
 
+export async function httpsCall(url, { method = 'GET', ca, secret = undefined }) {
+  const headers = secret ? { authorization: `Bearer ${secret}` } : {};
+  const [response] = await once(request(url, { method, headers, ca, servername: 'millrace' }).end(), 'response');
+  return { status: response.statusCode, body: await text(response) };
+}
+
 /** Every method of every service in proto/, with its path on the wire. */
 export function everyRpc() {
   return readdirSync(join(ROOT, 'proto')).flatMap((file) => {
-    const text = readFileSync(join(ROOT, 'proto', file), 'utf8');
-    const prefix = /^package ([\w.]+);/m.exec(text)[1];
-    return [...text.matchAll(/^service (\w+) \{(.*?)^\}/gms)].flatMap(([, service, body]) =>
+    const source = readFileSync(join(ROOT, 'proto', file), 'utf8');
+    const prefix = /^package ([\w.]+);/m.exec(source)[1];
+    return [...source.matchAll(/^service (\w+) \{(.*?)^\}/gms)].flatMap(([, service, body]) =>
       [...body.matchAll(/^\s*rpc (\w+)/gm)].map(([, method]) => ({ service, path: `/${prefix}.${service}/${method}` })),
     );
   });

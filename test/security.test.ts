@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { clusterAt, runningExecutors, startMaster, startWorker } from './cluster-harness.js';
 import { runMillrace, tempDir } from './harness.js';
-import { certificates, contentsUnder, everyRpc, listeningPorts, newSecret } from './security-harness.js';
+import { certificates, contentsUnder, everyRpc, httpsCall, listeningPorts, newSecret } from './security-harness.js';
 import { countingStream } from './supervised-stream.js';
 
 const UNAUTHENTICATED = '16';
@@ -69,7 +69,15 @@ test.runIf(process.platform === 'linux')('with a secret and TLS, every RPC is gu
   expect(await stream.advance()).toBe(driverPid);
 
   const proc = (pid, name) => [`${name} of ${pid}`, readFileSync(`/proc/${pid}/${name}`, 'latin1')];
+  const [dashboard] = await master.waitFor(/https:\S+/);
+  const pages = [];
+  for (const path of ['/json', '/metrics', '/api/cluster', `/api/jobs/${id}`]) {
+    const { status, body } = await httpsCall(dashboard + path, { ca, secret });
+    expect(status, path).toBe(200);
+    pages.push([path, body]);
+  }
   const running = [
+    ...pages,
     ...[master.pid, worker.pid, driverPid, executor.pid].map((pid) => proc(pid, 'cmdline')),
     ...[driverPid, executor.pid].map((pid) => proc(pid, 'environ')),
   ];
