@@ -14,6 +14,7 @@ import { hdfs } from './hdfs.js';
 import { kafka } from './kafka.js';
 import { mosquitto } from './mosquitto.js';
 import { postgres } from './postgres.js';
+import { prometheus } from './prometheus.js';
 import { s3 } from './s3.js';
 import type { Service } from './service.js';
 
@@ -24,6 +25,7 @@ const SERVICES: Record<string, Service> = {
   kafka,
   mosquitto,
   postgres,
+  prometheus,
   s3,
 };
 

@@ -1,11 +1,10 @@
 // The HTTP side of `millrace master` and `millrace worker`.
-import { type Config, integer } from '@millrace/common';
+import { type Binding, type Config, integer } from '@millrace/common';
 import { reportToGraphite, type Site, serve } from '@millrace/dashboard';
 
 const DEFAULT_WEB_PORTS = { master: 8080, worker: 8081 };
 
-interface WebOptions {
-  readonly host: string;
+interface WebOptions extends Binding {
   readonly config: Config;
   readonly webuiPort: string | undefined;
 }
@@ -14,10 +13,10 @@ interface WebOptions {
 export async function openSite(
   role: keyof typeof DEFAULT_WEB_PORTS,
   site: Site,
-  { host, config, webuiPort }: WebOptions,
+  { host, advertiseHost, config, webuiPort }: WebOptions,
 ): Promise<string | undefined> {
   const port = webuiPort === undefined ? DEFAULT_WEB_PORTS[role] : integer(0, 65_535)(webuiPort, '--webui-port');
   reportToGraphite(config, site.metrics);
   if (!config.get('ui.enabled')) return undefined;
-  return (await serve(site, { host, port, portIsDefault: webuiPort === undefined })).url;
+  return (await serve(site, { host, advertiseHost, port, portIsDefault: webuiPort === undefined })).url;
 }

@@ -1,9 +1,11 @@
 // The port, the guard and the health routes. All else loads on the first request for it, so that a process at which
 // nobody looks pays for no web framework.
+
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { checkBind, currentSecurity, errorCode, errorMessage, MillraceError } from '@millrace/common';
+import { type Binding, checkBind, currentSecurity, errorCode, errorMessage, MillraceError } from '@millrace/common';
+import { advertisedHost, formatAddress } from '@millrace/rpc';
 import type { ApiFailure } from '../api.js';
 import type { App } from './app.js';
 import { guardRequest } from './guard.js';
@@ -19,8 +21,7 @@ const HEADERS = {
   'cache-control': 'no-store',
 };
 
-export interface ListenOptions {
-  readonly host: string;
+export interface ListenOptions extends Binding {
   readonly port: number;
   /** Nobody asked for this very port, so a free one will do if it is taken. */
   readonly portIsDefault: boolean;
@@ -89,9 +90,12 @@ export async function serve(site: Site, options: ListenOptions): Promise<WebServ
   server.on('connection', (socket) => socket.unref());
   await bind(server, options);
   server.unref();
-  const host = options.host.includes(':') ? `[${options.host}]` : options.host;
+  const address = formatAddress(
+    advertisedHost(options.host, options.advertiseHost),
+    (server.address() as AddressInfo).port,
+  );
   return {
-    url: `${tls ? 'https' : 'http'}://${host}:${(server.address() as AddressInfo).port}`,
+    url: `${tls ? 'https' : 'http'}://${address}`,
     routes: async () => [...HEALTH_ROUTES.map((path) => ({ method: 'GET', path })), ...(await app()).routes],
     close() {
       server.close();

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ApplicationRecord, Job, MasterConsole, MasterObserver, ProcessRecord } from '@millrace/cluster';
-import { MillraceError, required } from '@millrace/common';
+import { MillraceError, redact, required } from '@millrace/common';
 import type { ApplicationStatus, DriverStatus } from '@millrace/common/generated/cluster';
 import type { Telemetry } from '@millrace/common/generated/telemetry';
 import type { Accepted, LogPage, ProcessView } from '../api.js';
@@ -133,7 +133,7 @@ export class MasterBackend implements Backend, MasterObserver {
     const history = this.#histories.find(jobIdOf(application));
     if (!history || !this.isLeading) return undefined;
     const { verdict } = jobSummary({ summary: this.#summaryOf(this.#find(application.id)), history }, Date.now());
-    return verdict && `${verdict.headline}. ${verdict.detail}`;
+    return verdict && redact(`${verdict.headline}. ${verdict.detail}`);
   }
 
   cluster(): ReturnType<Backend['cluster']> {

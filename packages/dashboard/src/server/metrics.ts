@@ -1,5 +1,5 @@
 // Every metric, as plain data. Prometheus and Graphite are two ways of writing it down.
-import { processUsage } from '@millrace/common';
+import { processUsage, redact } from '@millrace/common';
 import type { Usage } from '@millrace/common/generated/telemetry';
 import type { RunState, StreamSample, Verdict, WorkerView } from '../api.js';
 import type { Backend, JobFacts } from './backend.js';
@@ -102,14 +102,14 @@ const STREAMS: Table<Stream> = {
 };
 
 // Prometheus keeps the label `job` for itself.
-const labelsOf = ({ summary }: JobFacts): Labels => ({ job_name: summary.name, job_id: summary.id });
+const labelsOf = ({ summary }: JobFacts): Labels => ({ job_name: redact(summary.name), job_id: summary.id });
 
 /** Of the jobs that have not ended. */
 export function jobMetrics(all: readonly JobFacts[], nowMs: number): Metric[] {
   const jobs = all.filter(({ summary }) => summary.endedAt === undefined);
   const streams = jobs.flatMap((job) =>
     currentStreams(job).map((stream): [Labels, Stream] => [
-      { ...labelsOf(job), stream: stream.report.name },
+      { ...labelsOf(job), stream: redact(stream.report.name) },
       {
         stream,
         sample: isActive(job, stream) ? stream.samples.latest : undefined,

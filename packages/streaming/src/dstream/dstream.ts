@@ -71,19 +71,19 @@ export class DStream<out T> {
 
   /** @example lines.map((line) => line.length) */
   map<U extends Value>(fn: (record: T) => U): DStream<U> {
-    return this.#each((rdd) => rdd.map(fn));
+    return this.#each('map', (rdd) => rdd.map(fn));
   }
 
   /** @example lines.flatMap((line) => line.split(' ')) */
   flatMap<U extends Value>(fn: (record: T) => Iterable<U>): DStream<U> {
-    return this.#each((rdd) => rdd.flatMap(fn));
+    return this.#each('flatMap', (rdd) => rdd.flatMap(fn));
   }
 
   /** @example words.filter((word) => word !== '') */
   filter<S extends T>(fn: (record: T) => record is S): DStream<S>;
   filter(fn: (record: T) => unknown): DStream<T>;
   filter(fn: (record: T) => unknown): DStream<T> {
-    return this.#each((rdd) => rdd.filter(fn));
+    return this.#each('filter', (rdd) => rdd.filter(fn));
   }
 
   /** @example ids.mapPartitions(async (batch) => lookUp([...batch])) */
@@ -91,7 +91,7 @@ export class DStream<out T> {
     fn: (records: IterableIterator<T>) => Records<U>,
     options?: { readonly preservesPartitioning?: boolean },
   ): DStream<U> {
-    return this.#each((rdd) => rdd.mapPartitions(fn, options));
+    return this.#each('mapPartitions', (rdd) => rdd.mapPartitions(fn, options));
   }
 
   /**
@@ -100,23 +100,23 @@ export class DStream<out T> {
    * @example ids.mapAsync((id) => lookUp(id), { concurrency: 16 })
    */
   mapAsync<U extends Value>(fn: AsyncMapper<T, U>, options?: MapAsyncOptions): DStream<U> {
-    return this.#each((rdd) => rdd.mapAsync(fn, options));
+    return this.#each('mapAsync', (rdd) => rdd.mapAsync(fn, options));
   }
 
   /** Each partition as one array. */
   glom(): DStream<T[]> {
-    return this.#each((rdd) => rdd.glom());
+    return this.#each('glom', (rdd) => rdd.glom());
   }
 
   /** @example lines.repartition(8) */
   repartition(partitions: number): DStream<T> {
-    return this.#each((rdd) => rdd.repartition(partitions));
+    return this.#each('repartition', (rdd) => rdd.repartition(partitions));
   }
 
   /** One record for each batch: how many records it has. */
   count(): DStream<number> {
     const zero = this.graph.context.parallelize<[null, number]>([[null, 0]], 1);
-    return this.#each((rdd) => rdd.map(oneUnderOneKey).union(zero).reduceByKey(add, ONE_PARTITION).values());
+    return this.#each('count', (rdd) => rdd.map(oneUnderOneKey).union(zero).reduceByKey(add, ONE_PARTITION).values());
   }
 
   /** @example words.countByValue() // ['the', 3], ['whale', 1] */
@@ -130,7 +130,7 @@ export class DStream<out T> {
    * @example sizes.reduce((a, b) => a + b)
    */
   reduce<V>(this: DStream<V>, fn: (a: V, b: V) => V): DStream<V> {
-    return this.#each((rdd) => rdd.map(underOneKey).reduceByKey(fn, ONE_PARTITION).values());
+    return this.#each('reduce', (rdd) => rdd.map(underOneKey).reduceByKey(fn, ONE_PARTITION).values());
   }
 
   /** @example errors.union(warnings) */
@@ -158,22 +158,22 @@ export class DStream<out T> {
 
   /** @example counts.mapValues((count) => count * 2) */
   mapValues<K, V, U extends Value>(this: DStream<Pair<K, V>>, fn: (value: V) => U): DStream<[K, U]> {
-    return this.#each((rdd) => rdd.mapValues(fn));
+    return this.#each('mapValues', (rdd) => rdd.mapValues(fn));
   }
 
   /** @example posts.flatMapValues((post) => post.tags) */
   flatMapValues<K, V, U extends Value>(this: DStream<Pair<K, V>>, fn: (value: V) => Iterable<U>): DStream<[K, U]> {
-    return this.#each((rdd) => rdd.flatMapValues(fn));
+    return this.#each('flatMapValues', (rdd) => rdd.flatMapValues(fn));
   }
 
   /** @example pairs.reduceByKey((a, b) => a + b) */
   reduceByKey<K, V>(this: DStream<Pair<K, V>>, fn: (a: V, b: V) => V, options?: ShuffleOptions): DStream<[K, V]> {
-    return this.#each((rdd) => rdd.reduceByKey(fn, options));
+    return this.#each('reduceByKey', (rdd) => rdd.reduceByKey(fn, options));
   }
 
   /** @example visits.groupByKey() // ['ann', ['/', '/help']] */
   groupByKey<K, V>(this: DStream<Pair<K, V>>, options?: ShuffleOptions): DStream<[K, V[]]> {
-    return this.#each((rdd) => rdd.groupByKey(options));
+    return this.#each('groupByKey', (rdd) => rdd.groupByKey(options));
   }
 
   /** @example pages.combineByKey((page) => new Set([page]), (set, page) => set.add(page), (a, b) => new Set([...a, ...b])) */
@@ -184,7 +184,7 @@ export class DStream<out T> {
     mergeTotals: (a: C, b: C) => C,
     options?: ShuffleOptions,
   ): DStream<[K, C]> {
-    return this.#each((rdd) => rdd.combineByKey(create, merge, mergeTotals, options));
+    return this.#each('combineByKey', (rdd) => rdd.combineByKey(create, merge, mergeTotals, options));
   }
 
   /** Each key's values from both streams. Like the joins, it pairs batches of the same time only. */
@@ -276,7 +276,7 @@ export class DStream<out T> {
     const reduction = { ...options, ...ONE_PARTITION, reduce: fn };
     return this.map(underOneKey)
       .#reduceWindow('reduceByWindow', length, slide, reduction)
-      .#each((rdd) => rdd.values());
+      .#each('values', (rdd) => rdd.values());
   }
 
   /** How many records each window has. As in Spark, there is no count until the stream's first record. */
@@ -284,7 +284,7 @@ export class DStream<out T> {
     const reduction: Reduction<null, number> = { ...options, ...ONE_PARTITION, reduce: add, whenEmpty: [[null, 0]] };
     return this.map(oneUnderOneKey)
       .#reduceWindow('countByWindow', length, slide, reduction)
-      .#each((rdd) => rdd.values());
+      .#each('values', (rdd) => rdd.values());
   }
 
   /** @example statuses.countByValueAndWindow('5m', '10s') */
@@ -416,9 +416,9 @@ export class DStream<out T> {
   }
 
   /** Applies RDD operators to each batch. They are lazy, so trying them on an empty RDD checks their arguments now. */
-  #each<U>(derive: (rdd: RDD<T>) => RDD<U>): DStream<U> {
+  #each<U>(operator: string, derive: (rdd: RDD<T>) => RDD<U>): DStream<U> {
     derive(this.graph.context.parallelize<never>([], 1));
-    return this.transform(derive);
+    return combine(this.graph, operator, [this], ([rdd]) => derive(rdd as RDD<T>));
   }
 
   #with<O, U>(
