@@ -140,11 +140,17 @@ export class Worker {
   }
 
   /** For its metrics and its readiness. */
-  get facts(): { id: string; registered: boolean; drivers: number; executors: number } {
+  get facts(): { id: string; registered: boolean; draining: boolean; drivers: number; executors: number } {
     const roles = this.#processes.held().flatMap(({ launch, exit }) => (exit ? [] : [launch?.role?.$case]));
     const count = (kind: string): number => roles.filter((role) => role === kind).length;
     const registered = this.#session?.accepted ?? false;
-    return { id: this.id, registered, drivers: count('driver'), executors: count('executor') };
+    return {
+      id: this.id,
+      registered,
+      draining: this.#draining,
+      drivers: count('driver'),
+      executors: count('executor'),
+    };
   }
 
   /** Leaves the cluster and kills the processes. */

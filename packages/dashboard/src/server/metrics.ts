@@ -180,6 +180,7 @@ export function masterMetrics(backend: Backend, nowMs: number): Metric[] {
 export interface WorkerFacts {
   readonly id: string;
   readonly registered: boolean;
+  readonly draining: boolean;
   readonly drivers: number;
   readonly executors: number;
 }

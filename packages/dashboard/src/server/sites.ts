@@ -11,7 +11,11 @@ export const masterSite = (spark: SparkSite): Site => ({
 });
 
 export const workerSite = (facts: () => WorkerFacts): Site => ({
-  whyNotReady: () => (facts().registered ? undefined : 'No master has accepted this worker.'),
+  whyNotReady() {
+    const { registered, draining } = facts();
+    if (draining) return 'This worker is shutting down.';
+    return registered ? undefined : 'No master has accepted this worker.';
+  },
   metrics: () => workerMetrics(facts()),
 });
 
