@@ -175,15 +175,20 @@ test('a master shows a job through a failed task, a lost executor and a restart,
   await web.until(`/v1/submissions/status/${submissionId}`, ({ driverState }) => driverState === 'KILLED');
 }, 120_000);
 
-test('a local driver shows a query that falls behind, and its dashboard does not outlast it', async () => {
+test('a local driver shows a query that falls behind and one that is cut off, and stops', async () => {
+  const hangsUp = createServer((socket) => socket.on('error', () => {}).end());
+  await once(hangsUp.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void hangsUp.close());
   const dir = tempDir({
     'job.ts': `
-      import { Context, rateSource } from 'millrace';
+      import { Context, consoleSink, rateSource, socketSource } from 'millrace';
       const context = new Context({ master: 'local[1]' });
       const query = await context
         .readStream(rateSource({ rowsPerSecond: 1e9 }))
         .withWatermark((row) => row.timestamp, '1s')
         .writeStream({ kind: 'nowhere', open: () => ({ write: async ({ rdd }) => void (await rdd.count()) }) }, { name: 'flood' });
+      const deaf = context.readStream(socketSource('127.0.0.1', ${hangsUp.address().port}));
+      await deaf.writeStream(consoleSink(), { name: 'deaf' });
       await query.awaitTermination();
     `,
   });
@@ -192,6 +197,12 @@ test('a local driver shows a query that falls behind, and its dashboard does not
   const { mode, jobs } = await web.until('/api/cluster', ({ jobs }) => jobs[0].verdict?.headline === 'Falling behind');
   expect([mode, jobs[0].verdict.detail]).toEqual(['local', expect.stringContaining('records wait at the source')]);
   expect(await web.get('/metrics')).toMatch(/^millrace_stream_watermark_timestamp_seconds\{.*stream="flood"\} \d{10}/m);
+  await web.until('/api/jobs/local', ({ processes }) => processes[0].usage.some(({ gcShare }) => gcShare > 0));
+  const { streams } = await web.until(
+    '/api/jobs/local',
+    ({ streams }) => streams[1]?.verdict.headline === 'Not receiving',
+  );
+  expect(streams[1].receivers).toMatchObject([{ state: 'RESTARTING', lastError: expect.stringContaining('closed') }]);
   await web.post(`/api/jobs/${jobs[0].id}/stop`);
   expect(await driver.exited).toBe(0);
 });

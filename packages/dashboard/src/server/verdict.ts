@@ -55,8 +55,7 @@ export function judge({ stream, samples, atMs, silentMs }: Evidence): Verdict {
     );
   }
   const down = receivers.find((receiver) => receiver.state === 'RESTARTING');
-  if (down)
-    return verdict('critical', 'Not receiving', `Receiver ${down.name} is down. ${down.lastError ?? ''}`.trim());
+  if (down) return verdict('critical', 'Not receiving', `'${down.name}' is down. ${down.lastError ?? ''}`.trim());
   const sinceMs = Math.max(startedAt, (samples.at(-1)?.at ?? 0) - Math.max(WINDOW_MS, SPAN_INTERVALS * intervalMs));
   const recent = samples.filter(({ at }) => at >= sinceMs);
   const last = recent.at(-1);

@@ -3,7 +3,6 @@ import type { BatchRecord } from '@millrace/common/generated/checkpoint';
 import type {
   BatchReport,
   OperatorReport,
-  ReceiverReport,
   RunReport,
   SampleReport,
   SourceReport,
@@ -11,7 +10,7 @@ import type {
   StreamTotals,
 } from '@millrace/common/generated/telemetry';
 import { briefly, type Collector, type StreamProbe, snapshotOf } from '@millrace/driver';
-import type { ReceiverEvent, ReceiverInfo } from '../receivers/receiver-process.js';
+import { ReceiverWatch } from '../receivers/receiver-watch.js';
 import type { Failure } from './batch-loop.js';
 import type { Pipeline } from './pipeline.js';
 
@@ -69,7 +68,7 @@ export class Monitor implements StreamProbe {
   readonly #pipeline: Pipeline;
   readonly #outline: Outline;
   readonly #sources: SourceReport[];
-  readonly #receivers = new Map<string, ReceiverReport>();
+  readonly #receivers: ReceiverWatch[] = [];
   readonly #state = new Map<string, { readonly rows: number; readonly bytes: number }>();
   readonly #totals: StreamTotals = { batches: 0, records: 0, deadLetters: 0, lateRows: 0, processingMs: 0 };
   readonly #startedAt = Date.now();
@@ -138,7 +137,6 @@ export class Monitor implements StreamProbe {
     }
     this.#running = undefined;
     this.#ending = { state: error ? 'FAILED' : 'STOPPED', error };
-    for (const receiver of this.#receivers.values()) receiver.state = 'STOPPED';
     this.#collector.note(
       error ? 'STREAM_FAILED' : 'STREAM_STOPPED',
       `'${this.#name}' ${error ? 'failed' : 'stopped'}.`,
@@ -152,16 +150,10 @@ export class Monitor implements StreamProbe {
     this.#state.set(operator, { rows, bytes });
   }
 
-  noteReceiver(event: ReceiverEvent, info: ReceiverInfo): void {
-    const { name, executorId, lastErrorMessage, lastErrorTime: lastErrorAt } = info;
-    const before = this.#receivers.get(name);
-    const lastError = lastErrorMessage?.slice(0, 2000);
-    const failed = event === 'onReceiverError';
-    const state = info.active ? 'ACTIVE' : failed ? 'RESTARTING' : 'STOPPED';
-    const restarts = (before?.restarts ?? 0) + (before && event === 'onReceiverStarted' ? 1 : 0);
-    this.#receivers.set(name, { name, state, executorId, restarts, lastError, lastErrorAt });
-    if (failed && lastError !== before?.lastError)
-      this.#collector.note('RECEIVER_FAILED', `Receiver ${name}: ${lastError}`);
+  watchReceiver(name: string, restartDelayMs: number): ReceiverWatch {
+    const watch = new ReceiverWatch(name, this.#collector, restartDelayMs);
+    this.#receivers.push(watch);
+    return watch;
   }
 
   onRunEnded(run: RunReport): void {
@@ -180,7 +172,7 @@ export class Monitor implements StreamProbe {
       ...{ name: this.#name, startedAt: this.#startedAt, isQuery, intervalMs, graph: [...graph], ...this.#ending },
       ...{ totals: { ...this.#totals }, running: this.#running, sample, batches },
       sources: this.#sources.map((source) => ({ ...source })),
-      receivers: [...this.#receivers.values()],
+      receivers: this.#receivers.map((receiver) => receiver.report(nowMs)),
     };
   }
 

@@ -10,6 +10,7 @@ import type { Assignment, LoggedBlock, OfferedBlock } from './messages.js';
 import { receivedNode, type Whereabouts } from './read-blocks.js';
 import type { Receiver } from './receiver.js';
 import { type ReceiverOwner, ReceiverProcess } from './receiver-process.js';
+import type { ReceiverWatch } from './receiver-watch.js';
 import { Replicas } from './replicas.js';
 
 const MAX_BLOCK_INTERVAL_MS = 200;
@@ -30,6 +31,7 @@ export interface ReceiverSettings {
  */
 class ReceiverInput<T> implements Input<T, number>, ReceiverOwner {
   readonly onEvent: ReceiverOwner['onEvent'];
+  readonly #watch: ReceiverWatch;
   readonly #run: Run;
   readonly #name: string;
   readonly #paceMs: number;
@@ -70,8 +72,9 @@ class ReceiverInput<T> implements Input<T, number>, ReceiverOwner {
     this.#run = run;
     this.#name = options.name;
     this.#paceMs = options.paceMs;
+    this.#watch = run.monitor.watchReceiver(options.name, driver.config.get('streaming.receiverRestartDelay'));
     this.onEvent = (event, info) => {
-      run.monitor.noteReceiver(event, info);
+      this.#watch.onEvent(event, info);
       settings.onEvent(event, info);
     };
     this.#blocks = blocks;
@@ -163,7 +166,12 @@ class ReceiverInput<T> implements Input<T, number>, ReceiverOwner {
     };
   }
 
+  onRun(): void {
+    this.#watch.onRun(Date.now());
+  }
+
   onOffer(block: OfferedBlock): void {
+    this.#watch.onBlock();
     this.#offer = block;
     this.#replicas.add(block.id, block.holders);
     this.#admitIfSafe();

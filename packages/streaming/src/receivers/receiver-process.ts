@@ -31,6 +31,8 @@ export type ReceiverEvent = 'onReceiverStarted' | 'onReceiverError' | 'onReceive
 export interface ReceiverOwner {
   /** Called for each new thread, once no earlier one can be heard any more. */
   assign(): Assignment;
+  /** The receiver's `onStart` is being called, on a new thread or not. */
+  onRun(): void;
   onOffer(block: OfferedBlock): void;
   /** The thread is gone, and its block on offer, if any, will never be acknowledged. The next waits for the promise. */
   onGone(): Promise<void>;
@@ -127,6 +129,7 @@ export class ReceiverProcess {
   #receive(message: FromReceiver): void {
     switch (message.kind) {
       case 'started':
+        this.#owner.onRun();
         this.#everStarted = true;
         this.#firstStart.resolve();
         if (!this.#info.active)
