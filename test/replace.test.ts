@@ -2,8 +2,9 @@
 import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { clusterAt, startMaster, startWorker } from './cluster-harness.js';
+import { clusterAt, startCluster, startMaster, startWorker } from './cluster-harness.js';
 import { tempDir, until } from './harness.js';
+import { countingStream } from './supervised-stream.js';
 
 /** Each version counts the lines of one folder, under a source and an operator of the given names. */
 const program = (version, { name = 'lines', output = '' } = {}) => `
@@ -80,10 +81,17 @@ it('refuses, rolls back and replaces with exact counts, across the loss of the c
   const { drivers } = await cluster.untilStatus((status) => status.drivers[0].upgrade.phase === 'REPLACED' && status);
   expect(drivers).toMatchObject([{ id, state: 'RUNNING', attempts: 4 }]);
   await advance('new');
+}, 120_000);
 
-  const back = replace('old.ts');
-  await back.waitFor(/Starting the new code/);
-  await advance('old');
-  expect(await back.exited, back.stderr).toBe(0);
-  expect(back.stdout).toContain(`Replaced ${id}`);
+it('replaces a StreamingContext once the new code has committed', async () => {
+  const cluster = await startCluster({ workers: 1 });
+  const stream = countingStream();
+  const id = await cluster.submitDriver(stream.args);
+  const old = await stream.advance();
+  const replacing = cluster.start('submit', ['--replace', id, ...stream.args]);
+  await replacing.waitFor(/Checking/);
+  await stream.advance();
+  expect(await replacing.exited, replacing.stderr).toBe(0);
+  expect(replacing.stdout).toContain(`Replaced ${id}`);
+  expect(await stream.advance()).not.toBe(old);
 }, 120_000);

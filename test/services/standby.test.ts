@@ -14,10 +14,13 @@ const server = useService(etcdServer);
 
 const termsOf = (master) => (master.stdout + master.stderr).match(/This master leads/g)?.length ?? 0;
 
+const readiness = async (master) =>
+  (await fetch(new URL('/ready', (await master.waitFor(/http:\S+(?=\n)/))[0]))).status;
+
 /** Resolves once `standby` leads because of `fault`. */
 async function takeOver(standby, what, fault) {
   const [before, startedAt] = [termsOf(standby), performance.now()];
-  await fault();
+  fault();
   await until(
     () => termsOf(standby) > before,
     () => standby.stderr,
@@ -50,7 +53,7 @@ it('stores nothing for a leader that has been deposed, even before it knows', as
 
 it('carries a stream through a frozen leader, the loss of etcd, and a killed leader', async () => {
   // No step may pass by waiting a worker's timeout out.
-  const options = { args: ['--etcd', server.address], conf: { 'worker.timeout': '10m' } };
+  const options = { args: ['--etcd', server.address, '--webui-port', '0'], conf: { 'worker.timeout': '10m' } };
   const a = await startMaster(options);
   await a.waitFor(/This master leads/);
   const b = await startMaster(options);
@@ -64,10 +67,12 @@ it('carries a stream through a frozen leader, the loss of etcd, and a killed lea
   await b.waitFor(/Copied bundle/);
   expect(await onlyStandby).toMatchObject({ code: 1, stderr: expect.stringContaining('is a standby: the leader is') });
 
-  await takeOver(b, 'frozen', async () => {
-    a.signal('SIGSTOP');
-    expect(await stream.advance()).toBe(first);
-  });
+  expect([await readiness(a), await readiness(b)]).toEqual([200, 503]);
+
+  const duringTakeover = stream.advance();
+  await takeOver(b, 'frozen', () => a.signal('SIGSTOP'));
+  expect(await duringTakeover).toBe(first);
+  expect(await readiness(b)).toBe(200);
   await b.waitFor(/Application \S+ is back/);
   process.kill(first, 'SIGKILL');
   await until(() => !isAlive(first));

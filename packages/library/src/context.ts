@@ -61,7 +61,7 @@ export class Context extends RDDContext {
     super(driver);
     this.driver = driver;
     this.queries = new QueryManager(this, driver);
-    if (url.kind !== 'cluster') offerDashboard(driver);
+    if (url.kind !== 'cluster' && !isDryRun()) offerDashboard(driver);
     this.#executors =
       url.kind === 'local'
         ? Promise.resolve(startLocalExecutor(driver, url.cores))

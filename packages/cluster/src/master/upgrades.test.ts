@@ -27,7 +27,7 @@ const driverOf = (c) => c.state.drivers.get('d');
 const endAttempt = (c, exitCode, more = {}) => c.exited('w0', driverOf(c).attempts.at(-1).id, exitCode, more);
 
 function upgrading() {
-  const c = cluster(1);
+  const c = cluster(2);
   c.driver('d', code('old'));
   c.started('w0', 'd.1');
   const replacement = { driverId: 'd', upgradeId: 'u', spec: driverSpec(code('new')), timeoutMs: 500 };
@@ -37,7 +37,7 @@ function upgrading() {
 
 function restart(c) {
   const processes = [...c.state.workers.get('w0').processes.keys()].map((id) => c.held(id));
-  return [...c.restart(), ...c.worker('w0', 1, { processes })];
+  return [...c.restart(), ...c.worker('w0', 2, { processes })];
 }
 
 it.each([
@@ -71,7 +71,7 @@ it.each([
 it('has the next master send again what was lost, keep both bundles, and refuse a second upgrade', () => {
   const c = upgrading();
   expect(c.restart()).toContain('wake in 500');
-  expect(c.worker('w0', 1, { processes: [c.held('d.1')] })).toEqual([`w0 launch ${CHECK} x1`]);
+  expect(c.worker('w0', 2, { processes: [c.held('d.1')] })).toEqual([`w0 launch ${CHECK} x1`]);
   expect(c.held(CHECK).launch.role.value.spec).toMatchObject({ name: 'new', upgrade: { role: 'CHECK' } });
   STEPS.fits(c);
   expect(restart(c)).toContain('w0 terminate d.1');
