@@ -219,6 +219,14 @@ it('gives a row of an outer join without its match only once none can come', asy
   ]);
 });
 
+it("keeps later windows open for as long as a join's window is, and no longer", async () => {
+  const build = (rows, input) => {
+    const options = { leftKey: () => 1, rightKey: () => 1, window: tumbling('10s') };
+    return counts(timed(rows, 0).join(timed(input([[8], [], [9, 10], [], [10]]), 0), options), tumbling('2s'));
+  };
+  expect(await run([[1, 8], [], [10], [], [], [12]], build)).toEqual([[], [], [], ['0-2: 2', '8-10: 2'], [], []]);
+});
+
 it.each([
   ['eventTime', (state) => state.setTimeoutTimestamp(1000, '2s'), [[1], [3], [4], []], 3],
   ['processingTime', (state) => state.setTimeoutDuration('1500ms'), [[1], [], [], []], 2],
