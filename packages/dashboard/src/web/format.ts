@@ -29,6 +29,9 @@ export const duration = known((ms) => {
   return size < 172_800_000 ? `${short(ms / 3_600_000)} h` : `${short(ms / 86_400_000)} d`;
 });
 
+/** A time since something, which needs no fractions of a second. */
+export const age = known((ms) => duration(Math.max(1, Math.round(ms / 1000)) * 1000));
+
 const two = (value: number) => String(value).padStart(2, '0');
 
 /** The time of day, in the browser's zone. */

@@ -1,5 +1,5 @@
 import type { ClusterView, JobSummary, WorkerView } from '../../api.js';
-import { bytes, compact, count, duration, moment } from '../format.js';
+import { age, bytes, compact, count, moment } from '../format.js';
 import { jobLink, useTitle } from '../location.js';
 import { Badge, Banner, Figures, Meter, State, Why } from '../parts/status.js';
 import { type Column, Table } from '../parts/table.js';
@@ -41,7 +41,7 @@ export function ClusterPage({ cluster }: { cluster: ClusterView }) {
       <header>
         <h1>Cluster</h1>
         <p class="muted">
-          {url} · version {version} · up {duration(now - startedAt)}
+          {url} · version {version} · up {age(now - startedAt)}
         </p>
       </header>
       <Banner tone={tone} headline={headline}>
@@ -52,7 +52,7 @@ export function ClusterPage({ cluster }: { cluster: ClusterView }) {
               <a href={jobLink(job.id)}>
                 <b>{job.name}</b>
               </a>
-              : {jobFinding(job).headline}. {jobFinding(job).detail} {job.error?.message.split('\n')[0]}
+              : {jobFinding(job).headline}. {jobFinding(job).detail}
             </li>
           ))}
           {workers
@@ -85,7 +85,7 @@ export function ClusterPage({ cluster }: { cluster: ClusterView }) {
               ['Executors', ({ executors }) => count(executors), 'number'],
               ['Cores', ({ cores }) => count(cores), 'number'],
               ATTEMPTS,
-              ['Age', ({ submittedAt }) => duration(now - submittedAt), 'number'],
+              ['Age', ({ submittedAt }) => age(now - submittedAt), 'number'],
               ['Notes', notesOn, 'prose'],
             ]}
           />
@@ -113,11 +113,11 @@ function Capacity({ workers, jobs }: Pick<ClusterView, 'workers' | 'jobs'>) {
   const alive = workers.filter(({ state }) => state === 'ALIVE');
   const total = (field: 'cores' | 'freeCores' | 'memoryBytes' | 'freeMemoryBytes') =>
     alive.reduce((sum, worker) => sum + worker[field], 0);
-  const inState = (state: string) => count(jobs.filter((job) => job.state === state).length);
+  const waiting = jobs.filter(({ state }) => state === 'WAITING').length;
   return (
     <Figures
       items={[
-        ['Applications', inState('RUNNING'), `running, ${inState('WAITING')} waiting`],
+        ['Applications', count(jobs.filter(isLive).length), waiting > 0 ? `(${count(waiting)} waiting)` : ''],
         ['Workers alive', count(alive.length), `of ${count(workers.length)}`],
         ['Cores in use', count(total('cores') - total('freeCores')), `of ${count(total('cores'))}`],
         ['Memory granted', bytes(total('memoryBytes') - total('freeMemoryBytes')), `of ${bytes(total('memoryBytes'))}`],

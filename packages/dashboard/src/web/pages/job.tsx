@@ -2,7 +2,7 @@
 import { useState } from 'preact/hooks';
 import { type JobView, routes } from '../../api.js';
 import { request, usePoll } from '../client.js';
-import { duration, moment } from '../format.js';
+import { age, moment } from '../format.js';
 import { withHistory } from '../history.js';
 import { jobLink, useTitle } from '../location.js';
 import { EndButton } from '../parts/end-button.js';
@@ -49,7 +49,7 @@ function Heading({ view: { job, now } }: { view: JobView }) {
             </>
           )}
           {job.id} · {job.deployMode} mode{job.supervised && ', supervised'} ·{' '}
-          {job.endedAt ? `ended ${moment(job.endedAt)}` : `submitted ${duration(now - job.submittedAt)} ago`}
+          {job.endedAt ? `ended ${moment(job.endedAt)}` : `submitted ${age(now - job.submittedAt)} ago`}
         </p>
       </div>
       {isLive(job) && (
@@ -78,13 +78,13 @@ function JobVerdict({ view: { job, now, reportedAt, events }, id }: { view: JobV
       {error && <ErrorText error={error} />}
       {silentMs > STALE_MS && (
         <p>
-          <b>The figures below are {duration(silentMs)} old:</b> the driver has not reported since {moment(reportedAt)}.
+          <b>The figures below are {age(silentMs)} old:</b> the driver has not reported since {moment(reportedAt)}.
         </p>
       )}
       {latest && (
         <p class="muted">
-          Latest problem, {duration(Math.max(1000, now - latest.at))} ago: {latest.message}{' '}
-          <a href={jobLink(id, 'events')}>All events</a>
+          Latest problem, {age(now - latest.at)} ago: {latest.message}{' '}
+          {latest.error?.message.split('\n')[0]?.slice(0, 200)} <a href={jobLink(id, 'events')}>All events</a>
         </p>
       )}
     </Banner>

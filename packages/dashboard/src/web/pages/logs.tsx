@@ -1,35 +1,10 @@
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
-import { type LogPage, type ProcessView, routes } from '../../api.js';
+import { type ProcessView, routes } from '../../api.js';
 import { request, usePoll } from '../client.js';
 import { jobLink } from '../location.js';
+import { extended, type Tail } from '../log-text.js';
 import { Loaded } from '../parts/loaded.js';
 import { Card } from '../parts/table.js';
-
-/** The most text that the page holds. Beyond it the oldest goes. */
-const MAX_CHARACTERS = 1_000_000;
-const ESCAPE_CODES = new RegExp(`${String.fromCharCode(27)}\\[[0-9;]*[A-Za-z]`, 'g');
-
-interface Tail extends Omit<LogPage, 'chunks'> {
-  /** Numbered, so that a chunk keeps its element, and the reader's selection, as others come and go. */
-  chunks: { number: number; text: string }[];
-}
-
-function extended(before: Tail | undefined, page: LogPage): Tail {
-  const next = (before?.chunks.at(-1)?.number ?? 0) + 1;
-  const text = page.chunks
-    .map((chunk) => chunk.text)
-    .join('')
-    .replace(ESCAPE_CODES, '');
-  const gap = before && page.skipped ? '\n[some output was left out]\n' : '';
-  const chunks = [...(before?.chunks ?? []), ...(text ? [{ number: next, text: gap + text }] : [])];
-  let size = chunks.reduce((sum, chunk) => sum + chunk.text.length, 0);
-  let skipped = before?.skipped ?? page.skipped;
-  while (size > MAX_CHARACTERS && chunks.length > 1) {
-    size -= chunks.shift()?.text.length ?? 0;
-    skipped = true;
-  }
-  return { ...page, chunks, skipped };
-}
 
 export function Logs({
   processes,
@@ -92,12 +67,12 @@ function Follower({ id, log, filter }: { id: string; log: string; filter: string
 }
 
 /** Stays at the end as lines arrive, unless the reader has scrolled up. */
-function LogText({ tail: { chunks, skipped, ended, more }, filter }: { tail: Tail; filter: string }) {
+function LogText({ tail: { chunks, open, skipped, ended, more }, filter }: { tail: Tail; filter: string }) {
   const box = useRef<HTMLPreElement>(null);
   const following = useRef(true);
   useLayoutEffect(() => {
     if (following.current) box.current?.scrollTo(0, box.current.scrollHeight);
-  }, [chunks.at(-1)?.number, ended, filter]);
+  }, [chunks.at(-1)?.number, open, ended, filter]);
   const onScroll = ({ currentTarget: { scrollHeight, scrollTop, clientHeight } }: { currentTarget: HTMLElement }) => {
     following.current = scrollHeight - scrollTop - clientHeight < 24;
   };
@@ -105,6 +80,7 @@ function LogText({ tail: { chunks, skipped, ended, more }, filter }: { tail: Tai
     const lines = chunks
       .map(({ text }) => text)
       .join('')
+      .concat(open)
       .split('\n');
     return lines.filter((line) => line.toLowerCase().includes(filter.toLowerCase())).join('\n') || 'No line matches.';
   };
@@ -113,7 +89,8 @@ function LogText({ tail: { chunks, skipped, ended, more }, filter }: { tail: Tai
     <pre class="log" ref={box} role="log" aria-live="off" aria-label="Log" tabIndex={0} onScroll={onScroll}>
       {skipped && <span class="idle">{'[earlier output is not shown]\n'}</span>}
       {filter ? matching() : chunks.map(({ number, text }) => <span key={number}>{text}</span>)}
-      {chunks.length === 0 && !filter && <span class="idle">[no output]</span>}
+      {!filter && open}
+      {chunks.length === 0 && !open && !filter && <span class="idle">[no output]</span>}
       {ended && !more && <span class="idle">{'\n[the process has ended]'}</span>}
     </pre>
   );

@@ -1,11 +1,12 @@
 import { useState } from 'preact/hooks';
 import type { JobView, ProcessView, StreamSample, StreamView, UsageSample } from '../../api.js';
 import { bytes, compact, count, duration, moment, percent, plural, UNKNOWN } from '../format.js';
+import { jobLink } from '../location.js';
 import { Chart } from '../parts/chart.js';
 import { OperatorGraph } from '../parts/graph.js';
 import { Badge, ErrorText, State } from '../parts/status.js';
 import { Table } from '../parts/table.js';
-import { findingOf } from '../verdicts.js';
+import { findingOf, isLive } from '../verdicts.js';
 import { Runs } from './batches.js';
 
 const SPANS_MINUTES = [1, 5, 30];
@@ -15,6 +16,14 @@ export function Overview({ view, id }: { view: JobView; id: string }) {
   const [minutes, setMinutes] = useState(5);
   // Counted back from the last report, so that a job that died in the night still shows its last minutes.
   const since = (view.reportedAt ?? view.now) - minutes * 60_000;
+  if (view.reportedAt === undefined && view.processes.every(({ usage }) => usage.length === 0)) {
+    return (
+      <p class="empty">
+        {isLive(view.job) ? 'The driver has not reported yet.' : 'There are no figures from this application.'} See its{' '}
+        <a href={jobLink(id, 'processes')}>processes</a> and <a href={jobLink(id, 'logs')}>logs</a>.
+      </p>
+    );
+  }
   const span = (
     <select
       aria-label="Time span of the charts"
@@ -101,7 +110,9 @@ function StreamCharts({ stream, since }: { stream: StreamView; since: number }) 
   const sized = samples.some(({ stateBytes }) => stateBytes !== undefined);
   const processing = [
     ofBatches('Per batch', 'processingMs'),
-    ...(samples.some(({ batches }) => batches > 1) ? [ofBatches('Slowest', 'maxProcessingMs')] : []),
+    ...(samples.filter(({ batches }) => batches > 1).length > samples.length / 2
+      ? [ofBatches('Slowest', 'maxProcessingMs')]
+      : []),
     ...(stream.intervalMs ? [{ ...line('Interval', () => stream.intervalMs), limit: true }] : []),
   ];
   return (

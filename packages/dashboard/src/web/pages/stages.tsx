@@ -32,9 +32,11 @@ export function BatchPage({ id, seq }: { id: string; seq: number }) {
             ]}
           />
           {batch.runs.length === 0 && <p class="empty">This batch ran no tasks.</p>}
-          {batch.runs.map((run) => (
-            <Run key={run.id} run={run} />
-          ))}
+          {batch.runs
+            .toSorted((a, b) => b.failedTasks - a.failedTasks)
+            .map((run) => (
+              <Run key={run.id} run={run} />
+            ))}
         </>
       )}
     </Loaded>

@@ -6,7 +6,7 @@ const BOX_HEIGHT = 46;
 const MAX_LABEL = 26;
 
 const shorten = (label: string) => (label.length > MAX_LABEL ? `${label.slice(0, MAX_LABEL - 1)}…` : label);
-const widthOf = ({ label }: OperatorView) => Math.max(84, shorten(label).length * 8 + 20);
+const widthOf = ({ label }: OperatorView) => Math.max(84, shorten(label).length * 8 + 28);
 const sum = (values: number[]) => values.reduce((a, b) => a + b, 0);
 
 /** Each operator stands one layer past its furthest parent. */
