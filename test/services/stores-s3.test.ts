@@ -1,0 +1,3 @@
+import { describeRemoteStore } from './fixtures/store-suite.js';
+
+describeRemoteStore('s3');
