@@ -66,7 +66,8 @@ class WebHdfs implements Service {
   async list(key: string): Promise<Entry[]> {
     const entries: Entry[] = [];
     for (;;) {
-      const params = { startAfter: entries.at(-1)?.name ?? '' };
+      // The manual spells it `startAfter`, which Hadoop 3.5 ignores.
+      const params = { startafter: entries.at(-1)?.name ?? '' };
       const request = { method: 'GET', op: 'LISTSTATUS_BATCH', key, params } as const;
       const page = await retrying((signal) =>
         this.#client.ask<DirectoryListing>(request, 'DirectoryListing', signal),
@@ -77,6 +78,8 @@ class WebHdfs implements Service {
         if (status.pathSuffix !== '') entries.push(toEntry(status.pathSuffix, status));
       }
       if (page.remainingEntries === 0) return entries;
+      if ((entries.at(-1)?.name ?? '') === params.startafter)
+        throw new Fault('other', 'the server gives the same page of the listing again');
     }
   }
 
