@@ -14,6 +14,8 @@ export const TIMEOUT_MS = 1500;
 const JOB = fileURLToPath(new URL('./job.ts', import.meta.url));
 const DELIVERY = { everyMs: 10, events: 10 };
 const FILE = { everyMs: 150, events: 150 };
+/** Input goes on for this long after a commit. Without a limit, a crowded machine builds a backlog that it never clears. */
+const MAX_LEAD_MS = 2 * TIMEOUT_MS;
 const SHOWN_PROBLEMS = 8;
 
 const JOB_CONF: Conf = {
@@ -136,9 +138,14 @@ export class Rig {
 
   #flow(): void {
     if (this.#timers.length > 0) return;
+    const startedAt = Date.now();
+    let isOpen = true;
     this.#timers = [
-      setInterval(() => this.queue.send(this.#makers.receiver.make(DELIVERY.events)), DELIVERY.everyMs),
-      setInterval(() => this.#files.send(this.#makers.files.make(FILE.events)), FILE.everyMs),
+      setInterval(() => isOpen && this.queue.send(this.#makers.receiver.make(DELIVERY.events)), DELIVERY.everyMs),
+      setInterval(() => {
+        isOpen = Date.now() - Math.max(startedAt, this.progress.notes('commit').at(-1)?.at ?? 0) < MAX_LEAD_MS;
+        if (isOpen) this.#files.send(this.#makers.files.make(FILE.events));
+      }, FILE.everyMs),
     ];
   }
 
