@@ -9,7 +9,8 @@ import { numbers } from './numbers.js';
 
 const checkpoint = process.argv[2] ?? '';
 const windows = Number(process.argv[3]);
-const [KEYS, ROWS_PER_WINDOW, WINDOWS_PER_BATCH, SAMPLES] = [50, 100, 5, 100];
+/** Batches are large enough that changes bring snapshots on, not the clock, so the checkpoint's cycle is steady. */
+const [KEYS, ROWS_PER_WINDOW, WINDOWS_PER_BATCH, SAMPLES] = [100, 200, 50, 20];
 
 function liveHeapMb(): number {
   setFlagsFromString('--expose-gc');
@@ -24,7 +25,13 @@ function sizeOf(path: string): number {
 }
 
 const context = new Context();
-let [available, closed] = [0, 0];
+let [available, closed, rows, checkpointKb] = [0, 0, 0, 0];
+context.streams.addListener({
+  onQueryProgress({ progress }) {
+    rows = Math.max(rows, progress.stateOperators[0]?.numRowsTotal ?? 0);
+    checkpointKb = Math.max(checkpointKb, sizeOf(checkpoint) / 1024);
+  },
+});
 const query = await context
   .readStream(numbers(() => available, WINDOWS_PER_BATCH * ROWS_PER_WINDOW))
   .withWatermark((n) => n, ROWS_PER_WINDOW)
@@ -44,8 +51,8 @@ for (let sample = 1; sample <= SAMPLES; sample++) {
   available = ((windows * sample) / SAMPLES + 2) * ROWS_PER_WINDOW;
   await query.processAllAvailable();
   const [taskHeapMb = Number.NaN] = await context.parallelize([0], 1).map(liveHeapMb).collect();
-  const rows = Math.max(...query.recentProgress.map(({ stateOperators }) => stateOperators[0]?.numRowsTotal ?? 0));
-  footprints.push({ rows, checkpointKb: sizeOf(checkpoint) / 1024, driverHeapMb: liveHeapMb(), taskHeapMb });
+  footprints.push({ rows, checkpointKb, driverHeapMb: liveHeapMb(), taskHeapMb });
+  [rows, checkpointKb] = [0, 0];
 }
 if (closed !== windows * KEYS) throw new Error(`${closed} right rows came out, not ${windows * KEYS}.`);
 console.log(JSON.stringify(footprints));
