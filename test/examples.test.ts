@@ -87,7 +87,10 @@ test.runIf(process.env.MILLRACE_TEST_DATA)('the per-minute example matches a pla
 test('the per-minute example drops nothing with a 60 s watermark, and counts what it drops with none', async () => {
   const args = [shuffledLog(), '--batch-lines', '20'];
   const [patient, hasty] = await Promise.all([perMinute(...args), perMinute(...args, '--watermark', '0s')]);
-  expect(patient).toEqual({ counts: countByMinute(args[0]), lines: 600, batches: 30, late: 0, bad: 0 });
+  const { batches, ...result } = patient;
+  expect(result).toEqual({ counts: countByMinute(args[0]), lines: 600, late: 0, bad: 0 });
+  // Backpressure may make some smaller.
+  expect(batches).toBeGreaterThanOrEqual(30);
   expect(hasty.late).toBeGreaterThan(0);
   expect(Object.values(hasty.counts).reduce((a, b) => a + b)).toBe(600 - hasty.late);
 });

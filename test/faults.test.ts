@@ -8,12 +8,12 @@ import { Rig } from './chaos/rig.js';
 import { isAlive, until } from './harness.js';
 
 /** One cluster for all the tests of a suite. */
-function sharedRig(log) {
+function sharedRig(options) {
   const shared = {};
   beforeAll(async () => {
     shared.dir = mkdtempSync(join(tmpdir(), 'millrace-test-'));
     shared.rig = new Rig(shared.dir);
-    await shared.rig.start({ log, batchInterval: '200ms' });
+    await shared.rig.start({ ...options, batchInterval: '200ms' });
   });
   afterAll(async () => {
     await shared.rig.close();
@@ -44,7 +44,7 @@ async function survive(rig, fault, choice = 0) {
 }
 
 describe('with replicas alone', () => {
-  const shared = sharedRig(false);
+  const shared = sharedRig({ log: false, datasets: false });
 
   test.each([
     ['throw in a task', 2],
@@ -57,6 +57,23 @@ describe('with replicas alone', () => {
   ])('%s: the driver and %i executors stay, and the output is exact', async (fault, executors) => {
     expect(await survive(shared.rig, fault)).toEqual([true, executors]);
   });
+
+  test('nothing has come late or changed since', () => shared.rig.verifyAll());
+});
+
+describe('with the write-ahead log and the Dataset queries', () => {
+  const shared = sharedRig({ log: true });
+
+  test("kill the receiver's executor: the driver stays, and the output is exact", async () => {
+    expect(await survive(shared.rig, "kill the receiver's executor")).toEqual([true, 1]);
+  });
+
+  test.each(['kill the driver', "kill the driver's worker", "freeze the driver's worker", 'kill everything'])(
+    '%s: a new driver takes over, and the output is exact',
+    async (fault) => {
+      expect(await survive(shared.rig, fault)).toEqual([false, 0]);
+    },
+  );
 
   test('nothing has come late or changed since', () => shared.rig.verifyAll());
 
@@ -87,21 +104,4 @@ describe('with replicas alone', () => {
     writeFileSync(file, text.replace(where, damage));
     expect(() => rig.verifyFromScratch(query)).toThrow(verdict);
   });
-});
-
-describe('with the write-ahead log', () => {
-  const shared = sharedRig(true);
-
-  test("kill the receiver's executor: the driver stays, and the output is exact", async () => {
-    expect(await survive(shared.rig, "kill the receiver's executor")).toEqual([true, 1]);
-  });
-
-  test.each(['kill the driver', "kill the driver's worker", "freeze the driver's worker", 'kill everything'])(
-    '%s: a new driver takes over, and the output is exact',
-    async (fault) => {
-      expect(await survive(shared.rig, fault)).toEqual([false, 0]);
-    },
-  );
-
-  test('nothing has come late or changed since', () => shared.rig.verifyAll());
 });

@@ -1,4 +1,4 @@
-// The program under test: job.ts <run folder> <sender's port> <batch interval>
+// The program under test: job.ts <run folder> <sender's port> <batch interval> [datasets]
 import { type Dataset, type DStream, fileSink, fileSource, StreamingContext } from 'millrace';
 import { DATASETS, withTime } from './datasets.js';
 import { type Event, INPUTS, layout } from './events.js';
@@ -6,7 +6,7 @@ import { noteProgress } from './progress.js';
 import { QUERIES } from './queries.js';
 import { QueueReceiver } from './queue-receiver.js';
 
-const [dir = '', port, batchInterval = ''] = process.argv.slice(2);
+const [dir = '', port, batchInterval = '', datasets] = process.argv.slice(2);
 const paths = layout(dir);
 
 const ssc = await StreamingContext.getOrCreate(paths.checkpoint, () => {
@@ -25,7 +25,7 @@ const ssc = await StreamingContext.getOrCreate(paths.checkpoint, () => {
 });
 ssc.addStreamingListener(noteProgress(paths.progress));
 const events = withTime(ssc.context.readStream(fileSource<Event>(paths.input, { format: 'jsonl' })));
-const queries = Object.entries(DATASETS).map(async ([name, build]) => {
+const queries = Object.entries(datasets ? DATASETS : {}).map(async ([name, build]) => {
   const rows: Dataset<object> = build(events);
   const sink = fileSink(paths.output('files', name), { format: 'jsonl' });
   const query = await rows.writeStream(sink, { name, trigger: batchInterval, checkpoint: paths.queryCheckpoint(name) });

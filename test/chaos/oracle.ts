@@ -121,11 +121,11 @@ class Folder<Row extends { key: string }> {
 /** It remembers what it has read. Only a new one sees that a file has since been changed or removed. */
 export class Oracle {
   readonly #paths: Layout;
-  readonly #only: string | undefined;
+  readonly #only: readonly string[] | undefined;
   readonly #folders = new Map<string, Folder<Rows[QueryName]>>();
 
-  /** With `only`, it judges that one query. */
-  constructor(paths: Layout, only?: string) {
+  /** With `only`, it judges just those queries. */
+  constructor(paths: Layout, only?: readonly string[]) {
     this.#only = only;
     this.#paths = paths;
   }
@@ -136,7 +136,7 @@ export class Oracle {
       const tally = tallies[input];
       const latest = Math.max(0, ...tally.values());
       for (const [query, check] of Object.entries({ ...CHECKS, ...(input === 'files' && DATASET_CHECKS) })) {
-        if (query !== (this.#only ?? query)) continue;
+        if (this.#only?.includes(query) === false) continue;
         const dir = this.#paths.output(input, query);
         const folder = this.#folders.get(dir) ?? new Folder();
         this.#folders.set(dir, folder);

@@ -5,6 +5,7 @@ import { Cluster, type Conf } from './cluster.js';
 import { INPUTS, type InputName, type Layout, layout, type Trap } from './events.js';
 import { Oracle, type Verdict } from './oracle.js';
 import { Progress } from './progress.js';
+import { QUERIES } from './queries.js';
 import { EventMaker, FileSender, QueueSender } from './senders.js';
 import { PATIENCE_MS, poll, waitFor } from './wait.js';
 
@@ -32,6 +33,8 @@ export interface RigOptions {
   /** Whether the receiver uses the write-ahead log, or else replicas. */
   readonly log: boolean;
   readonly batchInterval: string;
+  /** Whether the Dataset queries run too. By default they do. */
+  readonly datasets?: boolean;
 }
 
 export class Rig {
@@ -42,7 +45,9 @@ export class Rig {
   readonly #dir: string;
   readonly #files: FileSender;
   readonly #makers = { receiver: new EventMaker(), files: new EventMaker() };
-  readonly #oracle: Oracle;
+  #oracle: Oracle;
+  /** Set if the job runs only some of the queries. */
+  #queries: readonly string[] | undefined;
   #timers: NodeJS.Timeout[] = [];
   #traps = 0;
 
@@ -56,10 +61,12 @@ export class Rig {
     this.#oracle = new Oracle(this.paths);
   }
 
-  async start({ log, batchInterval }: RigOptions): Promise<void> {
+  async start({ log, batchInterval, datasets = true }: RigOptions): Promise<void> {
+    this.#queries = datasets ? undefined : Object.keys(QUERIES);
+    this.#oracle = new Oracle(this.paths, this.#queries);
     const [port] = await Promise.all([this.queue.listen(), this.cluster.start()]);
     const conf = { ...JOB_CONF, 'streaming.receiver.writeAheadLog.enable': log };
-    await this.cluster.submit(conf, [JOB, this.#dir, String(port), batchInterval]);
+    await this.cluster.submit(conf, [JOB, this.#dir, String(port), batchInterval, ...(datasets ? ['datasets'] : [])]);
     await this.recovered();
   }
 
@@ -112,7 +119,7 @@ export class Rig {
 
   /** Throws unless the output, or that of one query, now equals what was sent. */
   verifyFromScratch(query?: string): void {
-    this.#demandExact(new Oracle(this.paths, query));
+    this.#demandExact(new Oracle(this.paths, query ? [query] : this.#queries));
   }
 
   async close(): Promise<void> {
