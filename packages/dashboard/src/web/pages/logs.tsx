@@ -29,8 +29,7 @@ export function Logs({
       >
         {logged.map((one) => (
           <option key={one.id} value={one.id}>
-            {one.label}
-            {one.role === 'executor' && `, attempt ${one.attempt}`} ({one.state.toLowerCase()})
+            {one.label}({one.state.toLowerCase()})
           </option>
         ))}
       </select>

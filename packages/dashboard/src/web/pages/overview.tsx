@@ -219,8 +219,8 @@ function UsageCharts({ processes, since }: { processes: readonly ProcessView[]; 
     }));
   const times = [...new Set(lines.flatMap(({ samples }) => [...samples.keys()]))].sort((a, b) => a - b);
   const seriesOf = (field: keyof UsageSample) =>
-    lines.map(({ process: { label, role, attempt, state }, samples }) => ({
-      label: state === 'RUNNING' ? label : `${label} (${role === 'executor' ? `attempt ${attempt}, ` : ''}ended)`,
+    lines.map(({ process: { label, state }, samples }) => ({
+      label: state === 'RUNNING' ? label : `${label} (ended)`,
       values: times.map((time) => samples.get(time)?.[field]),
     }));
   const headline = largest.length < reporting.length ? `${largest.length} of ${reporting.length}` : '';

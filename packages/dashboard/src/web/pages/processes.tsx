@@ -11,16 +11,9 @@ const usage = (heading: string, field: keyof UsageSample, format: Format): Colum
   'number',
 ];
 
-export function Processes({ view: { processes, job }, id }: { view: JobView; id: string }) {
-  const whereabouts = ({ role, attempt, workerId, pid, cores }: ProcessView) =>
-    [
-      role === 'executor' && job.attempts > 1 && `attempt ${attempt}`,
-      workerId,
-      pid && `pid ${pid}`,
-      cores && plural(cores, 'core'),
-    ]
-      .filter(Boolean)
-      .join(' · ');
+export function Processes({ view: { processes }, id }: { view: JobView; id: string }) {
+  const whereabouts = ({ workerId, pid, cores }: ProcessView) =>
+    [workerId, pid && `pid ${pid}`, cores && plural(cores, 'core')].filter(Boolean).join(' · ');
   const columns: Column<ProcessView>[] = [
     [
       'Process',
