@@ -29,7 +29,7 @@ export function Logs({
       >
         {logged.map((one) => (
           <option key={one.id} value={one.id}>
-            {one.label}({one.state.toLowerCase()})
+            {one.label} ({one.state.toLowerCase()})
           </option>
         ))}
       </select>
