@@ -62,5 +62,7 @@ async function openDashboard(driver: Driver, startedAt: number): Promise<void> {
   });
   if (ended.aborted) return server.close();
   ended.addEventListener('abort', () => server.close());
-  log.info(`Dashboard at ${server.url}`);
+  // A terminal shows only warnings of the log.
+  if (process.stderr.isTTY) console.error(`Dashboard at ${server.url}`);
+  else log.info(`Dashboard at ${server.url}`);
 }

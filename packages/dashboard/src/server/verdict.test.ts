@@ -19,6 +19,8 @@ test.each([
   ['Falling behind', 'critical', { samples: over((s) => ({ lag: 1e6 + s * 1e4 })) }, '1,110,000 records wait'],
   ['Falling behind', 'critical', { samples: over((s) => ({ schedulingDelayMs: s * 500 })) }, 'started 5.5 s late'],
   ['Catching up', 'warning', { samples: over((s) => ({ lag: 1e6 - s * 1e4 })) }, '890,000 records wait'],
+  ['Catching up', 'warning', { samples: over((s) => ({ schedulingDelayMs: 9000 - s * 500 })) }, '3.5 s late'],
+  ['Behind', 'warning', { samples: over((s) => ({ schedulingDelayMs: 9000 - s * 500, processingMs: 1700 })) }, '1.7 s'],
   ['Behind', 'warning', { samples: over(() => ({ lag: 1e6 })) }, '1,000,000'],
   ['Stalled', 'critical', { stream: { running: { batchId: 7, startedAt: 0 } }, atMs: 20_000 }, 'Batch 7'],
   ['Keeping up', 'ok', { stream: { intervalMs: 60_000, running: { startedAt: 0 } }, atMs: 20_000 }, '60 s'],

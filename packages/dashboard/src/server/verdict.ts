@@ -88,7 +88,9 @@ function judgePace(recent: readonly StreamSample[], last: StreamSample, interval
     const detail = [...backlog, pace].join(' ');
     const trend = trendOf(recent.map(({ lag = 0, schedulingDelayMs }) => (isLagging ? lag : schedulingDelayMs)));
     if (trend === 'rising') return verdict('critical', 'Falling behind', detail);
-    return verdict('warning', trend === 'falling' ? 'Catching up' : 'Behind', detail);
+    // The delay also falls when the stream skips to the present batch time, however slow its batches are.
+    const isGaining = trend === 'falling' && (isLagging || meanMs <= intervalMs);
+    return verdict('warning', isGaining ? 'Catching up' : 'Behind', detail);
   }
   // The first batches pay for warming up.
   if (intervalMs > 0 && batches >= MIN_TREND_SAMPLES && meanMs > BUSY_SHARE * intervalMs) {
