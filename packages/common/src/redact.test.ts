@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { redact, redactArguments, redactSettings } from './redact.js';
+import { redact, redactSettings } from './redact.js';
 import { setSecurity } from './secret.js';
 
 setSecurity({ secret: 'the-cluster-$&-word' });
@@ -17,10 +17,4 @@ test.each([
 test('settings are hidden by name and by value', () => {
   const settings = { 'db.password': 'a', 's3.accessKey': 'b', feed: 'mqtt://u:c@h', 'streaming.state.keyGroups': '8' };
   expect(Object.values(redactSettings(settings))).toEqual(['[redacted]', '[redacted]', 'mqtt://u:[redacted]@h', '8']);
-});
-
-test('arguments are hidden in each way that they can be written', () => {
-  expect(redactArguments(['--token', 'a', '--db-pass=b c', 'in.txt', '--no-token', '--out', 'x']).join(' ')).toBe(
-    '--token [redacted] --db-pass=[redacted] in.txt --no-token --out x',
-  );
 });

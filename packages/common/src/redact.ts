@@ -23,13 +23,3 @@ export function redactSettings(settings: Readonly<Record<string, string>>): Reco
     Object.entries(settings).map(([key, value]) => [key, SECRET_NAME.test(key) ? HIDDEN : redact(value)]),
   );
 }
-
-/** A program's arguments, with `--password x`, `--password=x` and `db.password=x` all hidden. */
-export function redactArguments(args: readonly string[]): string[] {
-  return args.map((arg, index) => {
-    const before = args[index - 1] ?? '';
-    if (/^-[^=]+$/.test(before) && SECRET_NAME.test(before) && !arg.startsWith('--')) return HIDDEN;
-    const name = /^([\w.-]+)=/.exec(arg)?.[1];
-    return name !== undefined && SECRET_NAME.test(name) ? `${name}=${HIDDEN}` : redact(arg);
-  });
-}
