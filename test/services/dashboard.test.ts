@@ -119,6 +119,10 @@ it('follows a stream through a failed task, a killed executor and a killed drive
   const executor = await pidIn(rows('Executors', /pid.*Running/));
   process.kill(executor, 'SIGKILL');
   await rows('Executors', new RegExp(`pid ${executor}\\b.*Failed.*SIGKILL`)).waitFor();
+  // The driver reports this event, which must then outlast it.
+  await tab('Events').click();
+  await rows('Events', 'Executor lost').first().waitFor();
+  await tab('Processes').click();
   const driver = await pidIn(rows('Driver attempts', /pid.*Running/));
   process.kill(driver, 'SIGKILL');
   await rows('Driver attempts', /attempt 1.*Failed.*SIGKILL/).waitFor();
