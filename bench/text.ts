@@ -9,13 +9,20 @@ export function seeded(seed: number): () => number {
   };
 }
 
-/** Lines of ten words. As in prose, a word's frequency falls with its rank, and common words are short. */
-export function proseLines(count: number, vocabulary = 30_000): string[] {
+/** Draws words. As in prose, a word's frequency falls with its rank, and common words are short. */
+export function proseWords(vocabulary = 30_000): () => string {
   const random = seeded(1851);
   const letter = (): string => String.fromCharCode(97 + Math.floor(random() * 26));
-  const words = Array.from({ length: vocabulary }, (_, rank) =>
-    Array.from({ length: 2 + Math.floor(Math.log10(rank + 1) + random() * 3) }, letter).join(''),
-  );
-  const word = (): string | undefined => words[Math.floor(vocabulary ** random()) - 1];
+  const distinct = new Set<string>();
+  while (distinct.size < vocabulary) {
+    const length = 2 + Math.floor(Math.log10(distinct.size + 1) + random() * 3);
+    distinct.add(Array.from({ length }, letter).join(''));
+  }
+  const words = [...distinct];
+  return () => words[Math.floor((vocabulary + 1) ** random()) - 1] ?? '';
+}
+
+export function proseLines(count: number): string[] {
+  const word = proseWords();
   return Array.from({ length: count }, () => Array.from({ length: 10 }, word).join(' '));
 }

@@ -27,6 +27,11 @@ export interface Settings {
   readonly scratch: string;
   readonly runs: number;
   readonly cores: number;
+  /** Multiplies the size of the throughput workloads' batches. Below 1, it only serves to try the jobs out. */
+  readonly scale: number;
+  /** Where given, only these workloads, and these engines or variants, are run for throughput. */
+  readonly workloads?: readonly string[];
+  readonly engines?: readonly string[];
 }
 
 export type Part = (settings: Settings) => Promise<Comparison[]>;
