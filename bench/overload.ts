@@ -22,7 +22,7 @@ export interface Report {
 }
 
 /** Sends numbered lines as fast as TCP takes them, and then -1. Resolves to their count. */
-async function flood(socket: Socket, durationMs: number): Promise<number> {
+export async function flood(socket: Socket, durationMs: number): Promise<number> {
   let sent = 0;
   for (const endMs = Date.now() + durationMs; Date.now() < endMs; sent += LINES_PER_WRITE) {
     const lines = Array.from({ length: LINES_PER_WRITE }, (_, index) => `${sent + index}${PADDING}\n`);

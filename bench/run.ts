@@ -4,14 +4,12 @@ import { firstResult, smallBatch, wordCount } from './engine.js';
 import { beyondMemory, growth } from './growth.js';
 import { type Benchmark, formatRow, inScratch } from './measure.js';
 import { overload } from './overload.js';
-import { recovery } from './recovery.js';
 import { closedWindows, stateSize } from './state.js';
 
 const BENCHMARKS: Record<string, Benchmark> = {
   'word-count': wordCount,
   'small-batch': smallBatch,
   'first-result': firstResult,
-  recovery,
   'beyond-memory': beyondMemory,
   growth,
   'state-size': stateSize,

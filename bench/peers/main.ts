@@ -3,10 +3,16 @@ import { availableParallelism } from 'node:os';
 import { parseArgs } from 'node:util';
 import { inScratch } from '../measure.js';
 import type { Comparison, Part } from './comparison.js';
+import { latency } from './standalone/latency.js';
+import { lifecycle } from './standalone/lifecycle.js';
+import { writeAheadLog } from './standalone/write-ahead-log.js';
 import { throughput } from './throughput/index.js';
 
 const PARTS: Record<string, Part> = {
   throughput,
+  latency,
+  lifecycle,
+  'write-ahead-log': writeAheadLog,
 };
 
 const { values, positionals } = parseArgs({
