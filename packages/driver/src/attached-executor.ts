@@ -4,6 +4,9 @@ import type { Link } from '@millrace/rpc';
 
 export type ExecutorLink = Link<ToExecutor, ToDriver>;
 
+/** How long a release waits for a launch to travel with. A message of its own wakes the executor and its threads. */
+const RELEASE_WAIT_MS = 20;
+
 /** The driver's end of one executor. It remembers what the executor has been sent, so that nothing goes twice. */
 export class AttachedExecutor {
   readonly info: ExecutorInfo;
@@ -16,6 +19,8 @@ export class AttachedExecutor {
   retiring = false;
   readonly #link: ExecutorLink;
   readonly #broadcasts = new Set<string>();
+  readonly #releases: Release[] = [];
+  #releaseTimer: NodeJS.Timeout | undefined;
   #lastCode: WeakRef<PackedCode> | undefined;
 
   constructor(info: ExecutorInfo, link: ExecutorLink) {
@@ -24,6 +29,7 @@ export class AttachedExecutor {
   }
 
   send(message: NonNullable<ToExecutor['message']>): void {
+    this.#sendReleases();
     this.#link.send({ message });
   }
 
@@ -31,7 +37,8 @@ export class AttachedExecutor {
     this.#sendBroadcasts(code);
     const known = this.#lastCode?.deref() === code;
     this.#lastCode = new WeakRef(code);
-    this.send({ $case: 'launch', value: { code: known ? undefined : code.bytes, tasks } });
+    const releases = this.#releases.splice(0);
+    this.send({ $case: 'launch', value: { code: known ? undefined : code.bytes, tasks, releases } });
   }
 
   startDaemon(id: number, code: PackedCode): void {
@@ -41,12 +48,21 @@ export class AttachedExecutor {
 
   release(release: Release): void {
     for (const group of release.blocks) this.#broadcasts.delete(group);
-    this.send({ $case: 'release', value: release });
+    this.#releases.push(release);
+    this.#releaseTimer ??= setTimeout(() => {
+      this.#releaseTimer = undefined;
+      this.#sendReleases();
+    }, RELEASE_WAIT_MS).unref();
   }
 
   /** The executor exits when it hears this. */
   close(): void {
     this.#link.close();
+  }
+
+  /** They must not be overtaken by a later message, which may store the same block again. */
+  #sendReleases(): void {
+    for (const value of this.#releases.splice(0)) this.#link.send({ message: { $case: 'release', value } });
   }
 
   #sendBroadcasts({ broadcasts }: PackedCode): void {

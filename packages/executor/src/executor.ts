@@ -100,6 +100,7 @@ export class Executor {
         this.#blocks.setExecutors(value.executors);
         break;
       case 'launch':
+        for (const release of value.releases) this.#release(release);
         if (value.code) this.#lastCode = ownCopy(value.code);
         for (const task of value.tasks)
           required(this.#slots[task.slot], 'a slot').run(required(this.#lastCode, 'code'), task);

@@ -79,9 +79,10 @@ export class Launcher {
     try {
       choose((order) => {
         const { partition, slot } = order;
-        const plan = this.#options.encode(planTask(stage.node, partition, outputs, computes));
+        const steps = planTask(stage.node, partition, outputs, computes);
+        const [plan, sent] = [this.#options.encode(steps), outputs.small.rangesFor(steps)];
         const { id } = attempts.start({ ...order, stage, startedAtMs });
-        const task = { id, slot: slot.index, partition, attempt: stage.history(partition).launched++, plan };
+        const task = { id, slot: slot.index, partition, attempt: stage.history(partition).launched++, plan, sent };
         byExecutor.set(slot.executorId, [...(byExecutor.get(slot.executorId) ?? []), task]);
       });
     } catch (error) {

@@ -1,6 +1,7 @@
 import { required } from '@millrace/common';
 import type { CachedPartition, ShuffleBlock } from '@millrace/common/generated/executor';
 import { type BlockRange, cacheGroup, type Shuffle } from '@millrace/dataflow';
+import { SmallBlocks } from './small-blocks.js';
 
 /** The blocks that one task made of one partition. */
 interface Output {
@@ -10,6 +11,7 @@ interface Output {
 
 /** Knows where shuffle output and cached partitions are. All of it can be made again from lineage. */
 export class Outputs {
+  readonly small = new SmallBlocks();
   /** By group, then by partition. */
   readonly #groups = new Map<string, Map<number, Output>>();
 
@@ -55,6 +57,7 @@ export class Outputs {
   }
 
   dropGroup(group: string): void {
+    for (const { blocks } of this.#groups.get(group)?.values() ?? []) for (const { id } of blocks) this.small.take(id);
     this.#groups.delete(group);
   }
 

@@ -29,10 +29,10 @@ function cluster(executors, options = {}) {
       }
     }
   };
-  const end = (name, $case, value) => {
+  const end = (name, $case, value, smallBlocks = []) => {
     const { id } = tasks.get(name);
     tasks.delete(name);
-    send({ kind: 'taskEnded', ended: { id, outcome: { $case, value } } });
+    send({ kind: 'taskEnded', ended: { id, outcome: { $case, value }, smallBlocks } });
   };
   const add = (id, cores = 1) => send({ kind: 'executorAdded', executor: { id, cores } });
   for (const [id, cores] of Object.entries(executors)) add(id, cores);
@@ -56,9 +56,10 @@ function cluster(executors, options = {}) {
         jobId,
         job: { name: root.name, node: root, partitions: [...Array(root.partitions).keys()] },
       }),
-    succeed(name, output = {}) {
+    succeed(name, { smallBlocks, ...output } = {}) {
       const shuffleBlocks = [{ id: `shuffle-${name.replace(/\d.*/, '')}/${name}`, offsets: [0, 5, 9] }];
-      end(name, 'succeeded', { value: name, shuffleBlocks, cached: [], accumulated: [], setAside: [], ...output });
+      const nothing = { cached: [], accumulated: [], setAside: [] };
+      end(name, 'succeeded', { value: name, shuffleBlocks, ...nothing, ...output }, smallBlocks);
     },
     lose(executorId) {
       for (const name of tasks.keys()) if (name.endsWith(`@${executorId}`)) tasks.delete(name);
@@ -81,6 +82,19 @@ describe('stages', () => {
     c.succeed('reduce1@B');
     c.succeed('reduce0@A');
     expect(c.of('jobSucceeded')).toMatchObject([{ results: ['reduce0@A', 'reduce1@B'] }]);
+  });
+
+  it('sends the newest small blocks along with their readers, and leaves the others to be fetched', () => {
+    const c = cluster({ A: 1 });
+    c.submit(afterShuffle('reduce', node('map', 3), 2));
+    const small = (name, data) => ({ smallBlocks: [{ id: `shuffle-map/${name}`, data }] });
+    c.succeed('map0@A', small('map0@A', new Uint8Array(8 * 2 ** 20 - 300)));
+    c.succeed('map1@A', small('map1@A', Uint8Array.of(0, 1, 2, 3, 4, 5, 6, 7, 8)));
+    c.succeed('map2@A');
+    c.succeed('reduce0@A');
+    expect(c.tasks.get('reduce1@A').sent).toEqual([
+      { id: 'shuffle-map/map1@A', start: 5, data: Uint8Array.of(5, 6, 7, 8) },
+    ]);
   });
 
   it("starts no task of a job whose last stage's closure cannot travel", () => {

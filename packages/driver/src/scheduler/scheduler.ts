@@ -168,7 +168,7 @@ export class Scheduler {
     }
   }
 
-  #taskEnded({ id, outcome }: TaskEnded): void {
+  #taskEnded({ id, outcome, smallBlocks }: TaskEnded): void {
     const attempt = this.#attempts.get(id);
     if (!attempt) return;
     if (!attempt.abandoned && outcome?.$case === 'succeeded') this.#attempts.choose(attempt);
@@ -181,6 +181,7 @@ export class Scheduler {
     }
     switch (outcome?.$case) {
       case 'succeeded':
+        for (const block of smallBlocks) this.#outputs.small.add(block);
         this.#succeeded(attempt, outcome.value);
         break;
       case 'failed':

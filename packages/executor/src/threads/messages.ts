@@ -1,6 +1,6 @@
 import type { ProgramFiles, ThreadGauge } from '@millrace/common';
 import type { ErrorInfo } from '@millrace/common/generated/common';
-import type { BlockMissing, TaskEnded, TaskSpec } from '@millrace/common/generated/executor';
+import type { BlockMissing, PutBlock, TaskEnded, TaskSpec } from '@millrace/common/generated/executor';
 import type { BlockRange, StorageLevel } from '@millrace/dataflow';
 
 /** What a thread is started with. */
@@ -34,7 +34,7 @@ export type TaskOutcome = NonNullable<TaskEnded['outcome']>;
 
 /** What a thread says of its own accord. */
 export type ThreadReport =
-  | { readonly kind: 'taskEnded'; readonly outcome: TaskOutcome }
+  | { readonly kind: 'taskEnded'; readonly outcome: TaskOutcome; readonly smallBlocks: PutBlock[] }
   | { readonly kind: 'daemonMessage'; readonly data: Uint8Array }
   | { readonly kind: 'daemonEnded' }
   /** The thread is gone, or is about to be. */

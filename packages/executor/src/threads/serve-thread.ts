@@ -11,15 +11,17 @@ import {
   toErrorInfo,
   unreachable,
 } from '@millrace/common';
-import type { TaskSpec } from '@millrace/common/generated/executor';
+import type { PutBlock, TaskSpec } from '@millrace/common/generated/executor';
 import {
   BlockMissingError,
+  type BlockRange,
   type Daemon,
   invoke,
   type LoadedCode,
   loadCode,
   runTask,
   type StageCode,
+  type StorageLevel,
   type ThreadHost,
 } from '@millrace/dataflow';
 import { decodeValue, encodeValue } from '@millrace/serde';
@@ -32,6 +34,11 @@ import {
   type ThreadSetup,
   type ToThread,
 } from './messages.js';
+
+/** Up to this much of a task's blocks goes out with its result, in place of a call for each. */
+const SMALL_BLOCKS_BYTES = 16 * 1024;
+
+const rangeKey = ({ id, start }: Pick<BlockRange, 'id' | 'start'>): string => `${id}@${start}`;
 
 /** Console output passes through the executor's main thread. It must arrive before the news that the task is done. */
 async function flushConsole(): Promise<void> {
@@ -47,6 +54,10 @@ class ThreadServer {
   readonly #calls = new Map<number, Deferred<BlockAnswer>>();
   #nextCallId = 0;
   #code: { readonly bytes: Uint8Array; loaded?: LoadedCode<StageCode> } | undefined;
+  /** What the running task was sent, and what it will send back. */
+  #small:
+    | { readonly sent: ReadonlyMap<string, Uint8Array>; readonly blocks: PutBlock[]; roomBytes: number }
+    | undefined;
   #abort = new AbortController();
   readonly #daemonListener = deferred<(message: unknown) => void>();
   #daemonInbox: Promise<void> = Promise.resolve();
@@ -59,11 +70,8 @@ class ThreadServer {
       scratchDir,
       spillBytes,
       residents: new Map(),
-      putBlock: (id, given, level) => {
-        const bytes = movable(given);
-        return this.#call({ kind: 'put', id, bytes, level }, [bytes.buffer]) as Promise<string[]>;
-      },
-      readBlocks: (ranges) => this.#call({ kind: 'read', ranges }) as Promise<Uint8Array[]>,
+      putBlock: (id, bytes, level) => this.#putBlock(id, movable(bytes), level),
+      readBlocks: (ranges) => this.#readBlocks(ranges),
     };
     setLogLevel(this.#host.config.get('log.level'));
   }
@@ -109,6 +117,25 @@ class ThreadServer {
     }
   }
 
+  async #putBlock(id: string, bytes: Uint8Array<ArrayBuffer>, level: StorageLevel): Promise<string[]> {
+    const small = this.#small;
+    // At this level the executor refuses no block, so the answer is known.
+    if (small && bytes.length <= small.roomBytes && level.memory && level.disk && level.replicas === 1) {
+      small.roomBytes -= bytes.length;
+      small.blocks.push({ id, data: bytes });
+      return [this.#host.executorId];
+    }
+    return (await this.#call({ kind: 'put', id, bytes, level }, [bytes.buffer])) as string[];
+  }
+
+  async #readBlocks(all: readonly BlockRange[]): Promise<Uint8Array[]> {
+    const sent = all.map((range) => this.#small?.sent.get(rangeKey(range)));
+    const ranges = all.filter((_, index) => !sent[index]);
+    const fetched = ranges.length === 0 ? [] : ((await this.#call({ kind: 'read', ranges })) as Uint8Array[]);
+    let next = 0;
+    return sent.map((bytes) => bytes ?? required(fetched[next++], 'a block'));
+  }
+
   async #call(call: BlockCall, transfer?: ArrayBuffer[]): Promise<unknown> {
     const callId = this.#nextCallId++;
     const pending = deferred<BlockAnswer>();
@@ -125,6 +152,9 @@ class ThreadServer {
     const { signal } = this.#abort;
     const code = required(this.#code, "a task's code");
     const transfer: ArrayBuffer[] = [];
+    const smallBlocks: PutBlock[] = [];
+    const sent = new Map(spec.sent.map((range) => [rangeKey(range), range.data]));
+    this.#small = { sent, blocks: smallBlocks, roomBytes: SMALL_BLOCKS_BYTES };
     let outcome: TaskOutcome;
     try {
       code.loaded ??= await loadCode<StageCode>(code.bytes, this.#host);
@@ -137,8 +167,9 @@ class ThreadServer {
       else if (error instanceof BlockMissingError) outcome = { $case: 'blockMissing', value: error.toWire() };
       else outcome = { $case: 'failed', value: toErrorInfo(error) };
     }
+    this.#small = undefined;
     await flushConsole();
-    this.post({ kind: 'taskEnded', outcome }, transfer);
+    this.post({ kind: 'taskEnded', outcome, smallBlocks: outcome.$case === 'succeeded' ? smallBlocks : [] }, transfer);
   }
 
   async #runDaemon(code: Uint8Array): Promise<void> {

@@ -1,5 +1,6 @@
-import { createLogger, formatError, fromErrorInfo } from '@millrace/common';
-import type { TaskEnded, TaskSpec } from '@millrace/common/generated/executor';
+import { createLogger, formatError, fromErrorInfo, toErrorInfo } from '@millrace/common';
+import type { PutBlock, TaskEnded, TaskSpec } from '@millrace/common/generated/executor';
+import { StorageLevel } from '@millrace/dataflow';
 import { ownCopy, type TaskOutcome, type ThreadReport } from './messages.js';
 import { Thread, type ThreadOptions } from './thread.js';
 
@@ -30,9 +31,10 @@ export class TaskSlot {
   run(code: Uint8Array, spec: TaskSpec): void {
     const thread = this.warmUp();
     const plan = ownCopy(spec.plan);
+    const sent = spec.sent.map((range) => ({ ...range, data: ownCopy(range.data) }));
     this.#task = { id: spec.id };
     thread.stored = [];
-    thread.post({ kind: 'runTask', code: code === this.#lastCode ? undefined : code, spec: { ...spec, plan } }, [
+    thread.post({ kind: 'runTask', code: code === this.#lastCode ? undefined : code, spec: { ...spec, plan, sent } }, [
       plan.buffer,
     ]);
     this.#lastCode = code;
@@ -57,10 +59,24 @@ export class TaskSlot {
   }
 
   #receive(report: ThreadReport): void {
-    if (report.kind === 'taskEnded') this.#end(report.outcome);
+    if (report.kind === 'taskEnded') void this.#storeAndEnd(report.outcome, report.smallBlocks);
     if (report.kind !== 'crashed') return;
     if (!this.#task) log.error(`A task thread crashed between tasks: ${formatError(fromErrorInfo(report.error))}`);
     this.#abandonThread({ $case: 'failed', value: report.error });
+  }
+
+  async #storeAndEnd(outcome: TaskOutcome, smallBlocks: PutBlock[]): Promise<void> {
+    const task = this.#task;
+    try {
+      for (const { id, data } of smallBlocks) {
+        if (this.#task !== task) return;
+        this.#thread?.stored?.push(id);
+        await this.#options.blocks.store.put(id, data, StorageLevel.MEMORY_AND_DISK);
+      }
+      if (this.#task === task) this.#end(outcome, smallBlocks);
+    } catch (error) {
+      if (this.#task === task) this.#end({ $case: 'failed', value: toErrorInfo(error) });
+    }
   }
 
   #abandonThread(outcome: TaskOutcome): void {
@@ -70,7 +86,7 @@ export class TaskSlot {
     this.#lastCode = undefined;
   }
 
-  #end(outcome: TaskOutcome): void {
+  #end(outcome: TaskOutcome, smallBlocks: PutBlock[] = []): void {
     const task = this.#task;
     if (!task) return;
     this.#task = undefined;
@@ -78,6 +94,6 @@ export class TaskSlot {
     // The driver never hears of these, so nobody else would free them.
     if (outcome.$case !== 'succeeded')
       for (const id of this.#thread?.stored ?? []) this.#options.blocks.store.release(id);
-    this.#onEnded({ id: task.id, outcome });
+    this.#onEnded({ id: task.id, outcome, smallBlocks });
   }
 }

@@ -93,8 +93,10 @@ test('a copy that lands after its release is released too', () => {
   const { replicas, copied, told } = setUp(['a1', 'b1']);
   replicas.add('g/0', ['a1']);
   replicas.release(['g/0']);
+  vi.advanceTimersByTime(PATIENCE_MS / 10);
   told('release');
   copied('a1', 'b1');
+  vi.advanceTimersByTime(PATIENCE_MS / 10);
   expect([replicas.holdersOf('g/0'), told('release')]).toEqual([[], ['a1', 'b1']]);
 });
 

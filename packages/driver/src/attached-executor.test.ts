@@ -1,0 +1,29 @@
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { AttachedExecutor } from './attached-executor.js';
+
+test('a release goes with the next launch, before any other message, or soon by itself', () => {
+  vi.useFakeTimers();
+  onTestFinished(() => vi.useRealTimers());
+  const sent = [];
+  const executor = new AttachedExecutor({ id: 'a' }, { send: ({ message }) => sent.push(message) });
+  const release = (name) => executor.release({ blocks: [name], residents: [] });
+  const told = () => sent.splice(0).map(({ $case, value }) => [$case, value.blocks ?? value.releases ?? value.id]);
+
+  release('first');
+  executor.launch({ broadcasts: [] }, []);
+  expect(told()).toEqual([['launch', [{ blocks: ['first'], residents: [] }]]]);
+
+  release('shared');
+  executor.launch({ broadcasts: [{ ref: { group: 'shared' }, blocks: [{ id: 'shared/0' }] }] }, []);
+  expect(told()).toEqual([
+    ['release', ['shared']],
+    ['putBlock', 'shared/0'],
+    ['launch', []],
+  ]);
+
+  for (const name of ['later', 'last']) {
+    release(name);
+    vi.advanceTimersByTime(100);
+    expect(told()).toEqual([['release', [name]]]);
+  }
+});
