@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import { invariant, MillraceError } from '@millrace/common';
+import { invariant, MillraceError, required } from '@millrace/common';
 import type { Store } from '../store/store.js';
 
 /** What a stored file holds: a journal, state, a write-ahead log, an RDD's records, or a sink's manifest. */
@@ -120,14 +120,15 @@ export function readAppended(file: Uint8Array, kind: FileKind, location: string)
 }
 
 /** Writes a file whole. An empty frame seals it, so that no truncation goes unnoticed; no other may be empty. */
-export function writeSealed(
+export async function writeSealed(
   store: Store,
   path: string,
   kind: FileKind,
   frames: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
 ): Promise<void> {
   const WRITE_BYTES = 1 << 20;
-  async function* pieces(): AsyncGenerator<Uint8Array> {
+  let isSealed = false;
+  async function* pieces(): AsyncGenerator<Uint8Array, void> {
     let parts = [fileHeader(kind)];
     let length = 0;
     for await (const data of frames) {
@@ -138,9 +139,21 @@ export function writeSealed(
       yield Buffer.concat(parts);
       [parts, length] = [[], 0];
     }
+    isSealed = true;
     yield Buffer.concat([...parts, ...frame(new Uint8Array())]);
   }
-  return store.write(path, pieces());
+  const rest = pieces();
+  const first = required((await rest.next()).value ?? undefined, 'a first piece');
+  async function* all(): AsyncGenerator<Uint8Array> {
+    yield first;
+    yield* rest;
+  }
+  try {
+    // A store needs fewer calls for a file that it is given whole.
+    await store.write(path, isSealed ? first : all());
+  } finally {
+    await rest.return();
+  }
 }
 
 /** Streams the frames of a sealed file. Each is checked before it is given out. */

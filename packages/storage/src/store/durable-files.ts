@@ -1,6 +1,6 @@
-// The system calls that make a change to a file system survive a power cut. All of them run on the thread pool: on a
-// network mount any call can stall, and the threads that write also send heartbeats.
-import { constants } from 'node:fs';
+// The system calls that make a change to a file system survive a power cut. All but `replaceBlocking` run on the
+// thread pool: on a network mount any call can stall, and a main thread also sends heartbeats.
+import { closeSync, constants, fdatasyncSync, fsyncSync, openSync, renameSync, writeFileSync } from 'node:fs';
 import { type FileHandle, mkdir, open } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { errorCode } from '@millrace/common';
@@ -33,6 +33,9 @@ export function release(file: FileHandle): void {
   file.close().catch(() => {});
 }
 
+/** Some network file systems have no such call, as their servers commit each change of name before they answer. */
+const lacksFolderSync = (error: unknown): boolean => errorCode(error) === 'EINVAL' || errorCode(error) === 'ENOTSUP';
+
 /** Makes the names in a folder durable. */
 export async function syncFolder(folder: string): Promise<void> {
   if (process.platform === 'win32') return;
@@ -40,10 +43,30 @@ export async function syncFolder(folder: string): Promise<void> {
   try {
     await handle.sync();
   } catch (error) {
-    // Some network file systems have no such call, as their servers commit each change of name before they answer.
-    if (errorCode(error) !== 'EINVAL' && errorCode(error) !== 'ENOTSUP') throw error;
+    if (!lacksFolderSync(error)) throw error;
   } finally {
     release(handle);
+  }
+}
+
+/** Writes a new draft, flushes it and gives it its name, durably, on the calling thread. */
+export function replaceBlocking(draft: string, target: string, bytes: Uint8Array): void {
+  const file = openSync(draft, 'wx');
+  try {
+    writeFileSync(file, bytes);
+    fdatasyncSync(file);
+  } finally {
+    closeSync(file);
+  }
+  renameSync(draft, target);
+  if (process.platform === 'win32') return;
+  const folder = openSync(dirname(target), 'r');
+  try {
+    fsyncSync(folder);
+  } catch (error) {
+    if (!lacksFolderSync(error)) throw error;
+  } finally {
+    closeSync(folder);
   }
 }
 

@@ -1,9 +1,18 @@
 import { constants, type Stats } from 'node:fs';
 import { type FileHandle, link, open, readdir, rename, rm, stat, unlink } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
+import { isMainThread } from 'node:worker_threads';
 import { errorCode, MillraceError } from '@millrace/common';
 import { DRAFT_NAME, draftName } from './drafts.js';
-import { inFolder, release, SYNC_ON_WRITE, syncFolder, writeDurably, writeFully } from './durable-files.js';
+import {
+  inFolder,
+  release,
+  replaceBlocking,
+  SYNC_ON_WRITE,
+  syncFolder,
+  writeDurably,
+  writeFully,
+} from './durable-files.js';
 import { openLocalAppender } from './local-appender.js';
 import { isAbsent, storeError } from './local-errors.js';
 import type { Appender, ByteRange, Entry, Store } from './store.js';
@@ -11,6 +20,8 @@ import type { Appender, ByteRange, Entry, Store } from './store.js';
 const STREAM_CHUNK_BYTES = 512 * 1024;
 /** Node refuses a read of 2 GiB or more in one call. */
 const MAX_READ_BYTES = 2 ** 30;
+/** Up to this size, the six trips to the thread pool and back cost more than the calls that they make. */
+const SMALL_FILE_BYTES = 64 * 1024;
 const NEW_FILE = constants.O_WRONLY | constants.O_CREAT | constants.O_EXCL;
 
 /** A store on a local or mounted file system. A file is written as a hidden draft, flushed, and then given its name. */
@@ -104,6 +115,8 @@ export class LocalStore implements Store {
   }
 
   async write(path: string, data: Uint8Array | AsyncIterable<Uint8Array>): Promise<void> {
+    if (!isMainThread && ArrayBuffer.isView(data) && data.length <= SMALL_FILE_BYTES)
+      return this.#writeSmall(path, data);
     const draft = await this.#draft(path, data);
     await this.#attempt('write', path, async (target) => {
       try {
@@ -158,6 +171,18 @@ export class LocalStore implements Store {
       for (const name of await readdir(folder).catch(emptyIfMissing)) {
         const draft = DRAFT_NAME.test(name) ? await this.stat(`${dir}/${name}`) : undefined;
         if (draft && draft.modifiedMs < beforeMs) await this.remove(`${dir}/${name}`);
+      }
+    });
+  }
+
+  #writeSmall(path: string, bytes: Uint8Array): Promise<void> {
+    return this.#attempt('write', path, async (target) => {
+      const draft = join(dirname(target), draftName());
+      try {
+        await inFolder(dirname(target), async () => replaceBlocking(draft, target, bytes));
+      } catch (error) {
+        await discard(draft);
+        throw error;
       }
     });
   }
