@@ -2,6 +2,7 @@ export { ABANDONED_AFTER_MS, Epoch, padded } from './log/epoch.js';
 export { damaged, FILE_HEADER_BYTES, fileHeader, frame, readFrame, readSealed, writeSealed } from './log/frames.js';
 export { Journal, type JournalContents, readJournal } from './log/journal.js';
 export { absoluteLocation, GLOB, openStore, openTree } from './store/open-store.js';
+export { RangeReader, REUSED_RANGE_BYTES } from './store/range-reader.js';
 export type { Appender, ByteRange, Entry, Store } from './store/store.js';
 export { checkEncoding, converterFrom, detectEncoding, SAMPLE_BYTES } from './text/encoding.js';
 export { gunzip, isGzip, openUtf8, refuseOtherFormats } from './text/file-bytes.js';

@@ -1,5 +1,6 @@
 import { errorCode, MIB } from '@millrace/common';
-import { checksum, FileView } from './file-view.js';
+import { checksum } from './checksum.js';
+import { FileView } from './file-view.js';
 import type { KnownFile, KnownFiles } from './known-files.js';
 
 /** Bounds what audits add to the planning of a batch. */

@@ -1,23 +1,32 @@
 // Cuts the unread part of a file into pieces of whole records. The driver reads the bytes for this, without decoding
 // them, so a batch has an exact count of records, and a task can prove that it reads what was planned.
 import {
+  afterLastLineEnd,
+  asBuffer,
   CR,
   converterFrom,
   countLines,
   detectEncoding,
   isGzip,
   LF,
+  RangeReader,
+  REUSED_RANGE_BYTES,
   refuseOtherFormats,
   SAMPLE_BYTES,
   startOfNextLine,
 } from '@millrace/storage';
+import { checksum, joinChecksums } from './checksum.js';
 import type { Layout } from './csv/layout.js';
-import { checksum, type FileView } from './file-view.js';
+import type { FileView } from './file-view.js';
 import { hasLineEnd, spanOf, tooLong } from './framing.js';
 import type { Piece } from './read-pieces.js';
 import { gzipBlocks } from './text-blocks.js';
 
-const PIECE_BYTES = 256 * 1024;
+/** The first pieces are small, so that a small batch can be shared among tasks, and reads little that it cannot take. */
+const FIRST_PIECE_BYTES = 256 * 1024;
+const SMALL_PIECES = 16;
+
+const pieceBytes = (number: number): number => (number < SMALL_PIECES ? FIRST_PIECE_BYTES : REUSED_RANGE_BYTES);
 
 /** How far a file has been planned. */
 export interface Position {
@@ -84,8 +93,8 @@ async function startOf(file: FileView, option: string | undefined): Promise<Posi
   return { offset: length, lines: 0, coding, sum: checksum(head.subarray(0, length)) };
 }
 
-const sumWith = ({ sum }: Position, bytes: Buffer): number | undefined =>
-  sum === undefined ? undefined : checksum(bytes, sum);
+const sumWith = ({ sum }: Position, bytes: Buffer, own = checksum(bytes)): number | undefined =>
+  sum === undefined ? undefined : joinChecksums(sum, own, bytes.length);
 
 /** Gzip cannot be entered in the middle, so all that is new is one piece. Throws `CORRUPT_FILE` unless it is whole. */
 async function cutGzip(file: FileView, from: Position, room: Room, rules: CutRules): Promise<Cut> {
@@ -120,14 +129,30 @@ async function pastLateEnd(file: FileView, from: Position, encoding: string, rul
   return { ...from, offset: from.offset + skip * width, lines: from.lines - (goesOn ? 1 : 0), unended, sum };
 }
 
-/** Reads until there is a whole record or the file ends. */
-async function readBlock(file: FileView, at: Position, encoding: string, maxRecords: number, rules: CutRules) {
+/** One file, while it is being cut. */
+interface Cutting {
+  readonly file: FileView;
+  readonly reader: RangeReader;
+  readonly encoding: string;
+  readonly rules: CutRules;
+  readonly pieces: Piece[];
+}
+
+/** Reads until there is a whole record or the file ends. The bytes are valid until the next call. */
+async function readBlock({ file, reader, encoding, rules, pieces }: Cutting, at: Position, maxRecords: number) {
   const { layout, maxLineBytes } = rules;
-  for (let length = PIECE_BYTES; ; length *= 4) {
-    const bytes = await file.read(at.offset, at.offset + length);
+  const range = (start: number, length: number) => ({ start, end: Math.min(file.entry.size, start + length) });
+  for (let length = pieceBytes(pieces.length); ; length *= 4) {
+    const bytes = await (file.entry.size - at.offset < FIRST_PIECE_BYTES && pieces.length === 0
+      ? file.read(at.offset, at.offset + length)
+      : reader.read(range(at.offset, length)).then(asBuffer));
     const units = narrowed(bytes, encoding);
     const block = { units, line: at.lines + 1, layout };
     const isLast = bytes.length < length;
+    if (!isLast && pieces.length > 0) {
+      const likelyNext = at.offset + afterLastLineEnd(units) * unitBytes(encoding);
+      reader.readAhead(range(likelyNext, pieceBytes(pieces.length + 1)));
+    }
     let span = spanOf(block, maxRecords);
     if (span.end === 0 && units.length > maxLineBytes) throw tooLong(block, file.location, maxLineBytes);
     const hasOpenQuote = isLast && span.records < maxRecords && hasLineEnd(units, span.end);
@@ -138,17 +163,21 @@ async function readBlock(file: FileView, at: Position, encoding: string, maxReco
 
 /** Takes what it cuts from `room`, which must not be used up. */
 export async function cutPieces(file: FileView, from: Position | undefined, room: Room, rules: CutRules): Promise<Cut> {
-  const { layout } = rules;
-  let at: Position = { ...(from ?? (await startOf(file, rules.encoding))), layout };
-  const { coding } = at;
-  if (coding === 'gzip') return cutGzip(file, at, room, rules);
-  const encoding = coding ?? rules.encoding ?? 'utf-8';
+  const at: Position = { ...(from ?? (await startOf(file, rules.encoding))), layout: rules.layout };
+  if (at.coding === 'gzip') return cutGzip(file, at, room, rules);
+  const [reader, encoding] = [new RangeReader(file.store), at.coding ?? rules.encoding ?? 'utf-8'];
+  return cutPlain({ file, reader, encoding, rules, pieces: [] }, at, room).finally(() => reader.close());
+}
+
+async function cutPlain(cutting: Cutting, from: Position, room: Room): Promise<Cut> {
+  const { file, encoding, rules, pieces } = cutting;
+  const { coding, layout } = from;
   const width = unitBytes(encoding);
-  const pieces: Piece[] = [];
+  let at = from;
   while (at.offset < file.entry.size) {
     if (room.records <= 0 || room.bytes <= 0) return { pieces, position: at, hasMore: true };
     if (at.unended) at = await pastLateEnd(file, at, encoding, rules);
-    const { bytes, units, span, isLast } = await readBlock(file, at, encoding, room.records, rules);
+    const { bytes, units, span, isLast } = await readBlock(cutting, at, room.records);
     let { lines, records } = span;
     let length = span.end * width;
     let unended: Position['unended'] = span.end === units.length && units.at(-1) === CR ? 'cr' : undefined;
@@ -162,8 +191,9 @@ export async function cutPieces(file: FileView, from: Position | undefined, room
     if (length > 0) {
       const range = { start: at.offset, end: at.offset + length, line: at.lines + 1 };
       const [{ location, entry }, taken] = [file, bytes.subarray(0, length)];
-      pieces.push({ location, fileId: entry.fileId, ...range, checksum: checksum(taken), coding, layout });
-      at = { offset: range.end, lines: at.lines + lines, coding, unended, sum: sumWith(at, taken), layout };
+      const own = checksum(taken);
+      pieces.push({ location, fileId: entry.fileId, ...range, checksum: own, coding, layout });
+      at = { offset: range.end, lines: at.lines + lines, coding, unended, sum: sumWith(at, taken, own), layout };
       room.records -= records;
       room.bytes -= length;
     }

@@ -1,12 +1,10 @@
-import { crc32 } from 'node:zlib';
 import { asBuffer, type ByteRange, type Entry, openStore, type Store } from '@millrace/storage';
+import { checksum } from './checksum.js';
 
 /** One read serves everything that is asked of a small file. */
 const HEAD_BYTES = 16 * 1024;
 /** How much of each end of the bytes that were read stands for all of them. */
 const MARK_BYTES = 4096;
-
-export const checksum = (bytes: Uint8Array, before = 0): number => (bytes.length === 0 ? before : crc32(bytes, before));
 
 /** A file as one look found it. */
 export class FileView {

@@ -10,15 +10,16 @@ import {
   findInvalidLine,
   invalidText,
   openStore,
+  RangeReader,
   type Store,
   pieces as smallBlocks,
   splitValid,
   startOfNextLine,
 } from '@millrace/storage';
+import { checksum } from './checksum.js';
 import type { Layout } from './csv/layout.js';
 import type { CsvSourceOptions } from './csv/options.js';
 import { readRows } from './csv/read-rows.js';
-import { checksum } from './file-view.js';
 import { FORMATS, type FormatName, NO_RECORD } from './formats.js';
 import { gzipBlocks, type Limits, unpackedRanges, wholeLines } from './text-blocks.js';
 
@@ -45,8 +46,26 @@ export interface FileSplit extends ReadSettings {
   readonly pieces: readonly Piece[];
 }
 
-/** The piece's lines from this file, if it holds the very bytes that were planned. */
-async function blocksFrom(file: Store, piece: Piece, limits: Limits): Promise<AsyncIterable<Buffer> | undefined> {
+type Blocks = AsyncIterable<Buffer>;
+
+/** The piece's lines, if these are the very bytes that were planned. */
+function blocksOf(bytes: Buffer | undefined, piece: Piece, limits: Limits): Blocks | undefined {
+  if (bytes?.length !== piece.end - piece.start || checksum(bytes) !== piece.checksum) return undefined;
+  const converter = converterFrom(piece.coding ?? limits.encoding ?? 'utf-8');
+  const converted = async function* (): AsyncGenerator<Buffer> {
+    yield converter.write(bytes);
+    yield converter.end();
+  };
+  return wholeLines(converted(), piece, limits.maxLineBytes);
+}
+
+/** The piece's lines from this file, if it holds them. `read` gets a range of it. */
+async function blocksFrom(
+  file: Store,
+  piece: Piece,
+  limits: Limits,
+  read = (range: ByteRange) => file.read('', range),
+): Promise<Blocks | undefined> {
   try {
     if (piece.coding === 'gzip') {
       let sum = 0;
@@ -54,14 +73,8 @@ async function blocksFrom(file: Store, piece: Piece, limits: Limits): Promise<As
       return sum === piece.checksum ? gzipBlocks(file, piece, limits) : undefined;
     }
     const wasCompressed = file.location !== piece.location && /\.gz$/i.test(file.location);
-    const [bytes] = wasCompressed ? await unpackedRanges(file, [piece]) : [asBuffer(await file.read('', piece))];
-    if (bytes?.length !== piece.end - piece.start || checksum(bytes) !== piece.checksum) return undefined;
-    const converter = converterFrom(piece.coding ?? limits.encoding ?? 'utf-8');
-    const converted = async function* (): AsyncGenerator<Buffer> {
-      yield converter.write(bytes);
-      yield converter.end();
-    };
-    return wholeLines(converted(), piece, limits.maxLineBytes);
+    const [bytes] = wasCompressed ? await unpackedRanges(file, [piece]) : [asBuffer(await read(piece))];
+    return blocksOf(bytes, piece, limits);
   } catch (error) {
     if (errorCode(error) === 'NOT_FOUND' || errorCode(error) === 'CORRUPT_FILE') return undefined;
     throw error;
@@ -69,10 +82,10 @@ async function blocksFrom(file: Store, piece: Piece, limits: Limits): Promise<As
 }
 
 /** A log may have been rotated since the plan, by a rename or by a copy, and then compressed. */
-async function findBlocks(piece: Piece, settings: ReadSettings): Promise<AsyncIterable<Buffer> | undefined> {
+async function findBlocks(piece: Piece, settings: ReadSettings, reader: RangeReader): Promise<Blocks | undefined> {
   const { location } = piece;
-  const file = await openStore(location);
-  const inPlace = await blocksFrom(file, piece, settings);
+  const { file } = reader;
+  const inPlace = await blocksFrom(file, piece, settings, (range) => reader.read(range));
   if (inPlace) return inPlace;
   const folder = await openStore(dirname(location));
   for (const { name, fileId, size } of await folder.list('')) {
@@ -117,29 +130,45 @@ function parsed(lines: string[], location: string, firstLine: number, settings: 
 }
 
 export async function* readFileSplit(split: FileSplit): AsyncIterable<Chunk<unknown>> {
-  for (const piece of split.pieces) {
-    const { location, coding, layout } = piece;
-    const encoding = (coding === 'gzip' ? undefined : coding) ?? split.encoding ?? 'utf-8';
-    let { line } = piece;
-    const blocks = (await findBlocks(piece, split)) ?? [];
-    if (layout) {
-      const { maxLineBytes, csv: options = {} } = split;
-      yield* readRows(blocks, { location, line, encoding, maxLineBytes, layout, options });
-      continue;
+  let reader: RangeReader | undefined;
+  try {
+    for (const [index, piece] of split.pieces.entries()) {
+      reader ??= new RangeReader(await openStore(piece.location));
+      const blocks = await findBlocks(piece, split, reader);
+      const next = split.pieces[index + 1];
+      const goesOn = next?.location === piece.location && next.coding !== 'gzip';
+      if (goesOn) reader.readAhead(next);
+      if (blocks) yield* readPiece(piece, blocks, split);
+      if (goesOn) continue;
+      reader.close();
+      reader = undefined;
     }
-    for await (const block of blocks) {
-      for (let rest of smallBlocks(block)) {
-        while (rest.length > 0) {
-          const invalid = findInvalidLine(rest);
-          const lines = splitValid(invalid < 0 ? rest : rest.subarray(0, invalid));
-          const chunk = parsed(lines, location, line, split);
-          line += lines.length;
-          if (chunk.records.length > 0 || chunk.badRecords?.length) yield chunk;
-          if (invalid < 0) break;
-          const [origin, record] = [`${location}:${line++}`, rest.subarray(invalid, endOfLine(rest, invalid))];
-          yield { records: [], badRecords: [{ record, error: invalidText(origin, record, encoding), origin }] };
-          rest = rest.subarray(startOfNextLine(rest, invalid));
-        }
+  } finally {
+    reader?.close();
+  }
+}
+
+async function* readPiece(piece: Piece, blocks: Blocks, settings: ReadSettings): AsyncIterable<Chunk<unknown>> {
+  const { location, coding, layout } = piece;
+  const encoding = (coding === 'gzip' ? undefined : coding) ?? settings.encoding ?? 'utf-8';
+  let { line } = piece;
+  if (layout) {
+    const { maxLineBytes, csv: options = {} } = settings;
+    return yield* readRows(blocks, { location, line, encoding, maxLineBytes, layout, options });
+  }
+  for await (const block of blocks) {
+    for (let rest of smallBlocks(block)) {
+      while (rest.length > 0) {
+        const invalid = findInvalidLine(rest);
+        const lines = splitValid(invalid < 0 ? rest : rest.subarray(0, invalid));
+        const chunk = parsed(lines, location, line, settings);
+        line += lines.length;
+        if (chunk.records.length > 0 || chunk.badRecords?.length) yield chunk;
+        if (invalid < 0) break;
+        const origin = `${location}:${line++}`;
+        const record = Buffer.from(rest.subarray(invalid, endOfLine(rest, invalid)));
+        yield { records: [], badRecords: [{ record, error: invalidText(origin, record, encoding), origin }] };
+        rest = rest.subarray(startOfNextLine(rest, invalid));
       }
     }
   }

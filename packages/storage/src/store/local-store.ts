@@ -15,7 +15,7 @@ import {
 } from './durable-files.js';
 import { openLocalAppender } from './local-appender.js';
 import { isAbsent, storeError } from './local-errors.js';
-import type { Appender, ByteRange, Entry, Store } from './store.js';
+import type { Appender, ByteRange, Entry, OpenFile, Store } from './store.js';
 
 const STREAM_CHUNK_BYTES = 512 * 1024;
 /** Node refuses a read of 2 GiB or more in one call. */
@@ -162,6 +162,14 @@ export class LocalStore implements Store {
     });
   }
 
+  async openFile(path: string): Promise<OpenFile> {
+    const file = await this.#attempt('read', path, (target) => open(target, 'r'));
+    return {
+      readInto: (buffer, start) => this.#attempt('read', path, () => readInto(file, buffer, start)),
+      close: () => release(file),
+    };
+  }
+
   openAppender(path: string): Promise<Appender> {
     return this.#attempt('append to', path, openLocalAppender);
   }
@@ -224,10 +232,16 @@ export class LocalStore implements Store {
 /** Reads into a buffer outside Node's shared pool, so that the caller can transfer it to another thread. */
 async function readRange(file: FileHandle, start: number, end: number): Promise<Uint8Array> {
   const buffer = Buffer.allocUnsafeSlow(Math.max(0, end - start));
+  const bytes = await readInto(file, buffer, start);
+  buffer.fill(0, bytes.length);
+  return bytes;
+}
+
+async function readInto(file: FileHandle, buffer: Uint8Array, start: number): Promise<Uint8Array> {
   for (let filled = 0; filled < buffer.length; ) {
     const length = Math.min(MAX_READ_BYTES, buffer.length - filled);
     const { bytesRead } = await file.read(buffer, filled, length, start + filled);
-    if (bytesRead === 0) return buffer.fill(0, filled).subarray(0, filled);
+    if (bytesRead === 0) return buffer.subarray(0, filled);
     filled += bytesRead;
   }
   return buffer;

@@ -27,6 +27,13 @@ export interface Appender {
   close(): Promise<void>;
 }
 
+/** A file that is held open for many reads. */
+export interface OpenFile {
+  /** Fills `buffer` from the offset `start` on, and gives the part of it that the file had bytes for. */
+  readInto(buffer: Uint8Array, start: number): Promise<Uint8Array>;
+  close(): void;
+}
+
 /**
  * A tree of files. Paths are '/'-separated and relative to the root, and the empty path is the root itself. Failures
  * are `MillraceError`s that name the file: `NOT_FOUND`, `STORE_FULL` or `STORE_FAILED`.
@@ -67,6 +74,8 @@ export interface Store {
   /** Removes a file or a tree, if it is there. Not durable: what was removed may be back after a power cut. */
   remove(path: string): Promise<void>;
 
+  /** Only stores on which opening is a cost of its own have this. */
+  openFile?(path: string): Promise<OpenFile>;
   /** Opens a file at its end, making it if need be. Only stores that can append have this. */
   openAppender?(path: string): Promise<Appender>;
   /** Removes what killed writers left directly in a folder before a time. Only stores that leave any have this. */

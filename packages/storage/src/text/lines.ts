@@ -10,6 +10,8 @@ export const CR = 0x0d;
 
 /** Even as two-byte text, a string of about this size is still cheap for V8 to allocate and to drop. */
 const PIECE_BYTES = 60 * 1024;
+const SAMPLE_LINES = 32;
+const SHORT_LINE_BYTES = 64;
 const LINE_END = /\r\n?|\n/;
 
 /** A view of the same memory with Buffer's native searches. */
@@ -77,18 +79,33 @@ export function countLineEnds(bytes: Buffer): number {
   return count;
 }
 
-/** Looks at four bytes a step, with no branch, so that short lines cost no more than long ones. */
+/** A native search is quick for each byte and dear for each line, so it gives way once the lines prove short. */
 function countLineFeeds(bytes: Buffer): number {
-  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-  const wholeWords = bytes.length - (bytes.length % 4);
   let count = 0;
-  for (let at = 0; at < wholeWords; at += 4) {
-    const word = view.getInt32(at, true) ^ 0x0a0a0a0a;
-    // The top bit of each byte that is now zero, and then the sum of those four bits.
-    const zeros = ~(((word & 0x7f7f7f7f) + 0x7f7f7f7f) | word | 0x7f7f7f7f);
-    count += Math.imul(zeros >>> 7, 0x01010101) >>> 24;
+  for (let at = bytes.indexOf(LF); at >= 0; at = bytes.indexOf(LF, at + 1)) {
+    if (++count > SAMPLE_LINES && at < count * SHORT_LINE_BYTES) return count + countByWords(bytes.subarray(at + 1));
   }
-  for (let at = wholeWords; at < bytes.length; at++) if (bytes[at] === LF) count++;
+  return count;
+}
+
+/** 1 in each of the four bytes that is a line feed, and 0 in the others. */
+function lineFeedsIn(word: number): number {
+  const zeroed = word ^ 0x0a0a0a0a;
+  return (~(((zeroed & 0x7f7f7f7f) + 0x7f7f7f7f) | zeroed) >>> 7) & 0x01010101;
+}
+
+function countByWords(bytes: Buffer): number {
+  const first = Math.min(bytes.length, -bytes.byteOffset & 3);
+  const length = ((bytes.length - first) >>> 4) * 4;
+  const words = length > 0 ? new Int32Array(bytes.buffer, bytes.byteOffset + first, length) : new Int32Array();
+  let count = 0;
+  for (let at = 0; at < length; at += 4) {
+    const a = lineFeedsIn(words[at] as number) + lineFeedsIn(words[at + 1] as number);
+    const b = lineFeedsIn(words[at + 2] as number) + lineFeedsIn(words[at + 3] as number);
+    count += Math.imul(a + b, 0x01010101) >>> 24;
+  }
+  for (let at = 0; at < first; at++) if (bytes[at] === LF) count++;
+  for (let at = first + length * 4; at < bytes.length; at++) if (bytes[at] === LF) count++;
   return count;
 }
 

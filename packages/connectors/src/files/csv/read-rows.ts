@@ -68,7 +68,7 @@ function chunkOf(bytes: Buffer, rows: readonly Row[], firstLine: number, context
     if (cells && isEmptyRow(text, cells)) continue;
     const fault = faultOf(cells, context);
     if (!isAllValid && !isUtf8(bytes.subarray(row.start, row.end))) {
-      const [origin, record] = [`${location}:${line}`, bytes.subarray(row.start, row.end)];
+      const [origin, record] = [`${location}:${line}`, Buffer.from(bytes.subarray(row.start, row.end))];
       badRecords.push({ record, origin, error: invalidText(origin, record, context.encoding) });
     } else if (fault) {
       const [origin, [problem, hint]] = [`${location}:${line}`, fault];
