@@ -5,7 +5,7 @@ import { type Fields, KeyKind, keyKind } from './key-kind.js';
 export const KEY_HASH_VERSION = 1;
 
 const GOLDEN = 0x9e3779b1 | 0;
-const STRING_SEED = 0x2f6b1d35;
+export const STRING_SEED = 0x2f6b1d35;
 const INT_SEED = 0x51c7a9e3;
 
 const bits = new DataView(new ArrayBuffer(8));
@@ -23,11 +23,20 @@ function step(hash: number, word: number): number {
   return h ^ (h >>> 15);
 }
 
+/** The parts of `hashString`, for a loop that has more to do with each code unit. */
+export function addCodeUnit(hash: number, unit: number): number {
+  return Math.imul(hash ^ unit, GOLDEN);
+}
+
+export function endString(hash: number, length: number): number {
+  return mix(hash ^ length);
+}
+
 export function hashString(key: string): number {
   const length = key.length;
   let h = STRING_SEED;
-  for (let i = 0; i < length; i++) h = Math.imul(h ^ key.charCodeAt(i), GOLDEN);
-  return mix(h ^ length);
+  for (let i = 0; i < length; i++) h = addCodeUnit(h, key.charCodeAt(i));
+  return endString(h, length);
 }
 
 /** For 32-bit integers, no two of which share a hash. */

@@ -3,33 +3,52 @@ import { expect, test } from 'vitest';
 import { anyKey, canonical, respell, seeded } from './fixtures/arbitraries.js';
 import { hashKey, KeyTable } from './index.js';
 
-function count(table, key, hash = undefined) {
-  const at = hash === undefined ? table.slot(key) : table.slotHashed(key, hash);
+function count(table, key) {
+  const at = table.slot(key);
   if (at < 0) table.values[~at] = 1;
   else table.values[at] += 1;
 }
 
+/** The first two keys of a series that have the same hash. */
+function collision(make) {
+  const seen = new Map();
+  for (let n = 0; ; n++) {
+    const key = make(n);
+    if (seen.has(hashKey(key))) return [seen.get(hashKey(key)), key];
+    seen.set(hashKey(key), key);
+  }
+}
+
+const scattered = (n) => (Math.imul(n, 0x2545f491) >>> 0).toString(36);
+const LOOK_ALIKES = [
+  ...collision(scattered),
+  ...collision((n) => `a long key, ${scattered(n)}`),
+  ...collision((n) => [scattered(n)]),
+  ...['', '\0', '\0\0', 'a', '\0a', 'a\0', 97, 0, '\u0161', '\x01a', '\xff\xff\xff\xff', -1],
+  ...['abcdefghijkl', 'Abcdefghijkl', 'aabcdefghijkl', 'babcdefghijkl', hashKey('aabcdefghijkl')],
+];
+
 test.each([
-  ['real hashes', hashKey],
-  ['hashes that nearly all collide', (key) => hashKey(key) & 3],
-])('agrees with a Map through inserts and removals, with %s', (_, hash) => {
+  ['any keys', anyKey],
+  ['keys that share a hash or their packed bits', fc.constantFrom(...LOOK_ALIKES)],
+])('agrees with a Map through inserts and removals, with %s', (_, keys) => {
   const steps = fc.array(fc.tuple(fc.nat(), fc.nat(3)), { maxLength: 300, size: 'max' });
-  const property = fc.property(fc.array(anyKey, { minLength: 1, maxLength: 60, size: 'max' }), steps, (pool, steps) => {
+  const property = fc.property(fc.array(keys, { minLength: 1, maxLength: 60, size: 'max' }), steps, (pool, steps) => {
     const table = new KeyTable();
     const model = new Map();
     for (const [pick, action] of steps) {
       const key = action === 1 ? respell(pool[pick % pool.length]) : pool[pick % pool.length];
       const id = canonical(key);
-      const at = table.findHashed(key, hash(key));
+      const at = table.find(key);
       expect(at < 0 ? undefined : table.values[at]).toBe(model.get(id));
       if (action > 0) {
-        count(table, key, hash === hashKey && action < 3 ? undefined : hash(key));
+        count(table, key);
         model.set(id, (model.get(id) ?? 0) + 1);
       } else if (model.delete(id)) table.removeAt(at);
     }
     expect(new Map(table.keys.map((key, i) => [canonical(key), table.values[i]]))).toEqual(model);
     expect([table.size, table.values.length]).toEqual([model.size, model.size]);
-    expect([...table.hashes.subarray(0, table.size)]).toEqual(table.keys.map(hash));
+    expect([...table.hashes.subarray(0, table.size)]).toEqual(table.keys.map(hashKey));
   });
   fc.assert(property, seeded(100));
 });

@@ -2,6 +2,8 @@ import { detachKey, estimateSize, KeyTable } from '@millrace/serde';
 import { TimerHeap } from './timer-heap.js';
 
 export const NO_DEADLINE = Number.POSITIVE_INFINITY;
+/** Once one entry in this many has changed, a scan of the flags is quicker than a sort. */
+const DENSE_CHANGES = 128;
 
 /** Entries as columns. A value of `undefined` is a removal. */
 export interface StateColumns<K, S> {
@@ -20,9 +22,10 @@ export interface StateColumns<K, S> {
  */
 export class KeyedState<K, S> {
   readonly #table = new KeyTable<K, S | undefined>();
-  /** The indexes that this batch has changed, in order, and a flag for each entry. */
+  /** The indexes that this batch has changed, and a flag for each entry. */
   #changed: number[] = [];
-  readonly #isChanged: boolean[] = [];
+  #isChanged = new Uint8Array(64);
+  #isSorted = true;
   /** Made on the first deadline. A key's one live place in the heap is at `queuedAt`, no later than its deadline. */
   #timers: { heap: TimerHeap<K>; readonly deadlines: number[]; readonly queuedAt: number[] } | undefined;
 
@@ -52,7 +55,11 @@ export class KeyedState<K, S> {
     // A key that was sliced from a larger string would keep all of that string alive.
     this.#table.keys[index] = detachKey(key);
     this.#table.values[index] = undefined;
-    this.#isChanged[index] = false;
+    if (index === this.#isChanged.length) {
+      const flags = new Uint8Array(2 * index);
+      flags.set(this.#isChanged);
+      this.#isChanged = flags;
+    }
     this.#timers?.deadlines.push(NO_DEADLINE);
     this.#timers?.queuedAt.push(NO_DEADLINE);
     this.touch(index);
@@ -83,8 +90,24 @@ export class KeyedState<K, S> {
 
   touch(index: number): void {
     if (this.#isChanged[index]) return;
-    this.#isChanged[index] = true;
+    this.#isChanged[index] = 1;
     this.#changed.push(index);
+    this.#isSorted = false;
+  }
+
+  /** Ascending, which is about the order of the entries in memory. */
+  changedIndexes(): readonly number[] {
+    if (this.#isSorted) return this.#changed;
+    const [changed, flags] = [this.#changed, this.#isChanged];
+    if (changed.length * DENSE_CHANGES < this.size) changed.sort((a, b) => a - b);
+    else {
+      for (let index = 0, at = 0; at < changed.length; index++) {
+        changed[at] = index;
+        at += flags[index] as number;
+      }
+    }
+    this.#isSorted = true;
+    return changed;
   }
 
   deadlineAt(index: number): number {
@@ -93,8 +116,7 @@ export class KeyedState<K, S> {
 
   setDeadline(index: number, deadline: number): void {
     if (deadline === this.deadlineAt(index)) return;
-    const none = (): number[] => Array.from({ length: this.size }, () => NO_DEADLINE);
-    this.#timers ??= { heap: new TimerHeap(), deadlines: none(), queuedAt: none() };
+    this.#timers ??= { heap: new TimerHeap(), deadlines: noDeadlines(this.size), queuedAt: noDeadlines(this.size) };
     this.#timers.deadlines[index] = deadline;
     this.#queue(index);
     this.touch(index);
@@ -118,7 +140,7 @@ export class KeyedState<K, S> {
 
   /** The changes since the last `settle`, from number `start` up to `end`. */
   changes(start: number, end: number): StateColumns<K, S> {
-    const indexes = this.#changed.slice(start, end);
+    const indexes = this.changedIndexes().slice(start, end);
     return {
       keys: indexes.map((index) => this.#table.keys[index] as K),
       values: indexes.map((index) => this.get(index)),
@@ -137,13 +159,14 @@ export class KeyedState<K, S> {
 
   /** Ends a batch: drops the entries that have no value, and forgets what changed. */
   settle(): void {
-    const removed = this.#changed.filter((index) => this.get(index) === undefined).sort((a, b) => b - a);
-    for (const index of this.#changed) this.#isChanged[index] = false;
+    const removed = this.changedIndexes()
+      .filter((index) => this.get(index) === undefined)
+      .reverse();
+    for (const index of this.#changed) this.#isChanged[index] = 0;
     this.#changed = [];
     const timers = this.#timers;
     for (const index of removed) {
       this.#table.removeAt(index);
-      this.#isChanged.pop();
       if (!timers) continue;
       moveLast(timers.deadlines, index);
       moveLast(timers.queuedAt, index);
@@ -163,6 +186,8 @@ export class KeyedState<K, S> {
     this.#timers.heap.push(deadline, this.#table.keys[index] as K);
   }
 }
+
+const noDeadlines = (length: number): number[] => Array.from({ length }, () => NO_DEADLINE);
 
 /** Mirrors `KeyTable.removeAt` in a column of its own. */
 function moveLast(column: number[], index: number): void {

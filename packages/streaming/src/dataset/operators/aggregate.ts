@@ -1,5 +1,14 @@
 import { MillraceError } from '@millrace/common';
-import { addKernel, type Chunk, call, Flow, type KernelInput, onlyInput, SizeTracker } from '@millrace/dataflow';
+import {
+  addKernel,
+  type Chunk,
+  type Columns,
+  call,
+  Flow,
+  type KernelInput,
+  onlyInput,
+  SizeTracker,
+} from '@millrace/dataflow';
 import { copyValue, KeyTable } from '@millrace/serde';
 import type { UpdateInput } from '../../state/state-tasks.js';
 import type { Aggregate } from '../aggregates.js';
@@ -12,6 +21,7 @@ import { declareStateful, refuse, type StatefulOptions, type Watermarks } from '
 import { Aggregation } from './totals.js';
 
 const KIND = 'agg';
+const NO_SPANS: readonly number[] = [];
 
 interface Grouping {
   readonly aggregation: Aggregation;
@@ -40,27 +50,25 @@ export async function* updateAggregate(
   { state, inputs: [input] }: UpdateInput<unknown, unknown>,
 ): AsyncGenerator<Chunk<unknown>> {
   const layout = layoutOf(aggregation, windows);
-  /** In update mode: by the index of each changed entry, where in it the changes are. */
-  const changed = new Map<number, readonly number[]>();
-  for await (const { keys, values } of input?.columns(KIND) ?? []) {
-    yield* emitEach(KIND, keys.keys(), (at) => {
-      const [key, fresh] = [keys[at], values[at]];
+  /** By the index of each changed entry, where in it the changes are. */
+  const spans = mode === 'update' && windows?.kind === 'sliding' ? new Map<number, readonly number[]>() : undefined;
+  const expires = windows !== undefined && mode !== 'complete';
+  const absorb = ({ keys, values }: Columns<unknown, unknown>): void => {
+    for (let at = 0; at < keys.length; at++) {
+      const key = keys[at];
+      const fresh = values[at];
       const index = state.slot(key);
-      if (mode === 'update') changed.set(index, [...(changed.get(index) ?? []), ...layout.spansOf(fresh)]);
+      spans?.set(index, [...(spans.get(index) ?? []), ...layout.spansOf(fresh)]);
       const before = state.get(index);
       const entry = before === undefined ? fresh : layout.merge(before, fresh);
       state.set(index, entry);
-      if (mode !== 'complete') state.setDeadline(index, layout.deadline(key, entry, lateMs));
-    });
-  }
-  yield* emitEach(KIND, changed, ([index, spans], out) => {
-    layout.changedRows(
-      state.keyAt(index),
-      state.get(index),
-      spans.toSorted((a, b) => a - b),
-      lateMs,
-      out,
-    );
+      if (expires) state.setDeadline(index, layout.deadline(key, entry, lateMs));
+    }
+  };
+  for await (const columns of input?.columns(KIND) ?? []) yield* emitEach(KIND, [columns], absorb);
+  yield* emitEach(KIND, mode === 'update' ? state.changedIndexes() : [], (index, out) => {
+    const changed = spans?.get(index)?.toSorted((a, b) => a - b) ?? NO_SPANS;
+    layout.changedRows(state.keyAt(index), state.get(index), changed, lateMs, out);
   });
   yield* emitEach(KIND, state.takeExpired(justAfter(evictMs)), (index, out) => {
     const key = state.keyAt(index);

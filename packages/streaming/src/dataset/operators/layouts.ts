@@ -76,9 +76,9 @@ function slidingLayout(aggregation: Aggregation, windows: FixedWindows): Layout<
     for (const sliceStart of starts) {
       for (start = Math.max(start, firstOpen(sliceStart, afterMs)); start <= sliceStart; start += slideMs) {
         if (start + lengthMs > untilMs) return;
-        const totals = aggregation.init();
+        let totals = aggregation.init();
         for (let at = countStartedBy(slices, start - 1); (slices[at]?.[0] ?? NEVER) < start + lengthMs; at++) {
-          aggregation.merge(totals, (slices[at] as Span)[2]);
+          totals = aggregation.merge(totals, (slices[at] as Span)[2]);
         }
         out.push(aggregation.windowRow(key, totals, start, start + lengthMs));
       }
@@ -96,14 +96,14 @@ function slidingLayout(aggregation: Aggregation, windows: FixedWindows): Layout<
         slice = [Math.max(lastStart, lastEnd), Math.min(lastStart, lastEnd) + slideMs, aggregation.init()];
         slices.splice(at, 0, slice);
       }
-      aggregation.add(slice[2], row, time);
+      slice[2] = aggregation.add(slice[2], row, time);
       return slices;
     },
     merge(slices, fresh) {
       for (const slice of fresh) {
         const at = countStartedBy(slices, slice[0]);
         const same = slices[at - 1];
-        if (same?.[0] === slice[0]) aggregation.merge(same[2], slice[2]);
+        if (same?.[0] === slice[0]) same[2] = aggregation.merge(same[2], slice[2]);
         else slices.splice(at, 0, slice);
       }
       return slices;
