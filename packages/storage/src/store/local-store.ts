@@ -1,4 +1,4 @@
-import { constants, type Stats } from 'node:fs';
+import { constants, readFileSync, type Stats, statSync } from 'node:fs';
 import { type FileHandle, link, open, readdir, rename, rm, stat, unlink } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { isMainThread } from 'node:worker_threads';
@@ -20,7 +20,7 @@ import type { Appender, ByteRange, Entry, OpenFile, Store } from './store.js';
 const STREAM_CHUNK_BYTES = 512 * 1024;
 /** Node refuses a read of 2 GiB or more in one call. */
 const MAX_READ_BYTES = 2 ** 30;
-/** Up to this size, the six trips to the thread pool and back cost more than the calls that they make. */
+/** Up to this size, trips to the thread pool and back cost more than the calls that they make. */
 const SMALL_FILE_BYTES = 64 * 1024;
 const NEW_FILE = constants.O_WRONLY | constants.O_CREAT | constants.O_EXCL;
 
@@ -58,6 +58,8 @@ export class LocalStore implements Store {
   }
 
   async *stream(path: string, range?: ByteRange): AsyncIterable<Uint8Array> {
+    const small = isMainThread || range ? undefined : await this.#attempt('read', path, readIfSmall);
+    if (small) return void (yield small);
     const file = await this.#attempt('read', path, (target) => open(target, 'r'));
     try {
       const end = Math.min((await file.stat()).size, range?.end ?? Number.POSITIVE_INFINITY);
@@ -245,6 +247,15 @@ async function readInto(file: FileHandle, buffer: Uint8Array, start: number): Pr
     filled += bytesRead;
   }
   return buffer;
+}
+
+/** It blocks the thread. Like `readRange`, it gives a buffer that the caller can transfer. */
+async function readIfSmall(target: string): Promise<Uint8Array | undefined> {
+  const stats = statSync(target);
+  if (!stats.isFile() || stats.size > SMALL_FILE_BYTES) return undefined;
+  const bytes = readFileSync(target).subarray(0, stats.size);
+  if (bytes.length === 0) return undefined;
+  return Buffer.from(new Uint8Array(bytes).buffer);
 }
 
 /** A hard link is the one call that gives a whole file its name and fails if the name is taken. */
