@@ -20,12 +20,13 @@ export type Trial = Setting & { readonly warmUpMs: number };
 
 /** The compilers warm up on an interval that they can keep, since a stream that starts behind may never catch up. */
 const SPARK_TRIALS: readonly Trial[] = [
-  { api: 'DStream', intervalMs: 100, warmUpMs: 30_000 },
-  { api: 'DStream', intervalMs: 70, warmUpMs: 2000 },
-  { api: 'DStream', intervalMs: 50, warmUpMs: 2000 },
-  { api: 'Dataset', intervalMs: 0, warmUpMs: 25_000 },
+  { api: 'DStream', intervalMs: 200, warmUpMs: 15_000 },
+  { api: 'DStream', intervalMs: 130, warmUpMs: 3000 },
+  { api: 'DStream', intervalMs: 100, warmUpMs: 3000 },
+  { api: 'DStream', intervalMs: 80, warmUpMs: 3000 },
+  { api: 'Dataset', intervalMs: 0, warmUpMs: 20_000 },
 ];
-const MILLRACE_TRIALS: readonly Trial[] = [{ api: 'Dataset', intervalMs: 0, warmUpMs: 20_000 }];
+const MILLRACE_TRIALS: readonly Trial[] = [{ api: 'Dataset', intervalMs: 0, warmUpMs: 30_000 }];
 
 /** The latency of each record from `start` up to `end`, in order of size. One that never committed has no end. */
 function latencies(commits: readonly Commit[], start: number, end: number): Float64Array {
@@ -74,7 +75,8 @@ export async function measureLatency(
 }
 
 export const latency: Part = async ({ scratch, runs }) => {
-  const spark = await installSpark(scratch, ['-XX:TieredStopAtLevel=1', '-Xms512m']);
+  // On two cores the optimising compiler takes minutes to pay for itself, and is behind the quick one until then.
+  const spark = await installSpark(scratch, ['-XX:TieredStopAtLevel=1', '-XX:ReservedCodeCacheSize=128m', '-Xms512m']);
   const theirs = await measureLatency(spark, SPARK_TRIALS, join(scratch, 'theirs'), runs);
   const ours = await measureLatency(millrace, MILLRACE_TRIALS, join(scratch, 'ours'), runs);
   return (['p50', 'p99'] as const).map((share) =>

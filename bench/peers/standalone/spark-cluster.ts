@@ -3,11 +3,14 @@ import { type ChildProcess, execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, mkdirSync, openSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { basename, delimiter, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import { runJavaTool } from '../../../scripts/maven.js';
 import { compile, sparkJars } from '../java.js';
 import { type Deployment, type Engine, until } from './deployment.js';
 
 const run = promisify(execFile);
+const FILE_SYSTEM = fileURLToPath(new URL('../throughput/spark/PlainFileSystem.java', import.meta.url));
 
 /** Spark's launch scripts open these. */
 const OPENED = ['lang', 'lang.invoke', 'lang.reflect', 'io', 'net', 'nio', 'util', 'util.concurrent']
@@ -30,8 +33,13 @@ const CONF = {
   'default.parallelism': 2,
   'sql.shuffle.partitions': 2,
   'locality.wait': 0,
-  serializer: 'org.apache.spark.serializer.KryoSerializer',
+  // A batch's blocks are a few hundred bytes.
   'shuffle.compress': false,
+  'shuffle.checksum.enabled': false,
+  'broadcast.compress': false,
+  'broadcast.checksum': false,
+  'buffer.pageSize': '256k',
+  'streaming.ui.retainedBatches': 20,
   'ui.enabled': false,
   'ui.retainedJobs': 20,
   'ui.retainedStages': 20,
@@ -77,7 +85,11 @@ class SparkCluster implements Deployment {
   }
 
   async start(): Promise<void> {
-    const log = (): string => readFileSync(join(this.#dir, 'master.log'), 'utf8');
+    const log = (): string => {
+      const text = readFileSync(join(this.#dir, 'master.log'), 'utf8');
+      if (this.#daemons.every(({ exitCode }) => exitCode === null)) return text;
+      throw new Error(`One of Spark's daemons has exited. The master said:\n${text}`);
+    };
     this.#spawn('master', 'master.Master', []);
     [this.#url] = await until("Spark's master", () => /spark:\/\/127\.0\.0\.1:\d+/.exec(log()));
     for (const name of ['worker-1', 'worker-2'])
@@ -114,7 +126,8 @@ class SparkCluster implements Deployment {
 
   #command(main: string, args: readonly string[]): string[] {
     const classPath = join(this.#home, 'conf') + delimiter + join(this.#home, 'jars/*');
-    return ['-Xmx128m', '-XX:TieredStopAtLevel=1', '-cp', classPath, `org.apache.spark.deploy.${main}`, ...args];
+    const small = ['-Xms16m', '-Xmx128m', '-XX:TieredStopAtLevel=1'];
+    return [...small, '-cp', classPath, `org.apache.spark.deploy.${main}`, ...args];
   }
 
   #spawn(name: string, main: string, args: readonly string[]): void {
@@ -134,6 +147,7 @@ export async function installSpark(dir: string, javaOptions: readonly string[]):
   for (const folder of ['jars', 'conf']) mkdirSync(join(home, folder), { recursive: true });
   for (const jar of jars.split(delimiter)) symlinkSync(jar, join(home, 'jars', basename(jar)));
   await compile(new URL('./spark', import.meta.url), jars, join(home, 'classes'));
+  await runJavaTool('javac', ['-proc:none', '-cp', jars, '-d', join(home, 'classes'), FILE_SYSTEM]);
   await run('jar', ['cf', join(home, 'jars/counts.jar'), '-C', join(home, 'classes'), '.']);
   const conf = Object.entries(CONF).map(([key, value]) => `spark.${key} ${value}\n`);
   writeFileSync(join(home, 'conf/spark-defaults.conf'), conf.join(''));
