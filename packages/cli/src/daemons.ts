@@ -2,7 +2,6 @@
 
 import { availableParallelism, totalmem } from 'node:os';
 import { resolve } from 'node:path';
-import { setFlagsFromString } from 'node:v8';
 import { startMaster, Worker } from '@millrace/cluster';
 import {
   type Config,
@@ -41,8 +40,6 @@ async function prepare(
   name: string,
   flags: DaemonFlags,
 ): Promise<{ host: string; advertiseHost: string | undefined; port: number; config: Config; log: Logger }> {
-  // A daemon handles no records, so the optimising compiler would only cost it memory.
-  setFlagsFromString('--no-opt');
   const config = await loadConfig(flags);
   const log = createLogger(name);
   for (const warning of config.warnings()) log.warn(warning);
