@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { StreamingContext } from 'millrace';
 import { expect, it, onTestFinished } from 'vitest';
@@ -116,4 +116,12 @@ it('refuses state without a checkpoint at the start, and an initialState that is
     code: 'NO_CHECKPOINT',
     message: expect.stringContaining('updateStateByKey'),
   });
+});
+
+it('keeps the changelogs of small state few, however quickly the batches come', async () => {
+  const checkpoint = tempDir();
+  const batches = Array.from({ length: 60 }, () => ['a']);
+  expect((await countUntil(59, checkpoint, batches, () => ({ name: 'counts' }))).at(-1)).toBe('59 a 60');
+  const files = readdirSync(join(checkpoint, 'state/counts'));
+  expect(files.filter((name) => name.endsWith('.changes')).length).toBeLessThanOrEqual(17);
 });

@@ -19,6 +19,9 @@ export const DEFAULT_SNAPSHOT_INTERVAL_MS = 10_000;
 /** A snapshot is also taken once a replay would apply this many times the state's size, whatever the interval. */
 const MAX_REPLAY_FACTOR = 3;
 const MIN_REPLAY_CHANGES = 100_000;
+/** Each task is told of every changelog, and a replay opens each. That costs about as much as this much state. */
+const CHANGELOG_COST = { keys: 500, bytes: 64 * 1024 };
+const MIN_CHANGELOGS = 16;
 
 /** What one batch wrote. The ledger holds the last snapshot and each changelog since, by batch id. */
 export interface StateStep {
@@ -166,6 +169,8 @@ export class StateOperator<K, S> {
   #snapshotIsDue({ timeMs, final }: BatchRecord): boolean {
     const [snapshot, ...since] = this.#steps;
     if (snapshot?.files.length !== this.#partitioner.partitions || final) return true;
+    const worth = Math.max(this.keyCount / CHANGELOG_COST.keys, this.lastUpdate.bytes / CHANGELOG_COST.bytes);
+    if (since.length >= Math.max(MIN_CHANGELOGS, worth)) return true;
     const changes = since.reduce((total, step) => total + step.changes, 0);
     if (changes > Math.max(MIN_REPLAY_CHANGES, MAX_REPLAY_FACTOR * this.keyCount)) return true;
     return changes > 0 && timeMs - snapshot.timeMs >= this.#settings.snapshotIntervalMs;
