@@ -1,6 +1,8 @@
 // How each kind of window keeps a key's totals, and turns them into rows.
 import { justAfter } from '../event-time.js';
 import { alignDown, type FixedWindows, firstStartAfter, type Windows } from '../time-windows.js';
+import { SliceTree } from './slice-tree.js';
+import { countUpTo, type Span } from './timeline.js';
 import type { Aggregation, Totals } from './totals.js';
 
 const NEVER = Number.POSITIVE_INFINITY;
@@ -42,20 +44,6 @@ function flatLayout(aggregation: Aggregation, lengthMs: number | undefined): Lay
   };
 }
 
-/** A stretch of time with the totals of its rows. An entry is a key's spans, in order, none overlapping. */
-type Span = [start: number, end: number, totals: Totals];
-
-/** The number of spans that start at or before `time`. */
-function countStartedBy(spans: readonly Span[], time: number): number {
-  let [low, high] = [0, spans.length];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if ((spans[middle] as Span)[0] <= time) low = middle + 1;
-    else high = middle;
-  }
-  return low;
-}
-
 /**
  * Time is cut wherever a window starts or ends, which makes at most two slices for each slide. A row is added to one
  * slice, which windows share.
@@ -64,31 +52,30 @@ function slidingLayout(aggregation: Aggregation, windows: FixedWindows): Layout<
   const { lengthMs, slideMs, offsetMs } = windows;
   const firstOpen = (sliceStart: number, afterMs: number): number =>
     firstStartAfter(windows, Math.max(sliceStart, afterMs));
+  const tree = new SliceTree(aggregation, windows);
+  /** The open windows that hold any of `spans`, which are slices or their starts, in order. */
   const rowsOver = (
     key: unknown,
     slices: Span[],
-    starts: readonly number[],
+    spans: readonly (Span | number)[],
     afterMs: number,
     untilMs: number,
     out: unknown[],
   ): void => {
     let start = Number.NEGATIVE_INFINITY;
-    for (const sliceStart of starts) {
-      for (start = Math.max(start, firstOpen(sliceStart, afterMs)); start <= sliceStart; start += slideMs) {
+    for (const span of spans) {
+      const sliceStart = typeof span === 'number' ? span : span[0];
+      for (start = Math.max(start, firstOpen(sliceStart, afterMs)); ; start += slideMs) {
         if (start + lengthMs > untilMs) return;
-        let totals = aggregation.init();
-        for (let at = countStartedBy(slices, start - 1); (slices[at]?.[0] ?? NEVER) < start + lengthMs; at++) {
-          totals = aggregation.merge(totals, (slices[at] as Span)[2]);
-        }
-        out.push(aggregation.windowRow(key, totals, start, start + lengthMs));
+        if (start > sliceStart) break;
+        out.push(aggregation.windowRow(key, tree.totalOf(slices, start), start, start + lengthMs));
       }
     }
   };
-  const spansOf = (slices: Span[]): number[] => slices.map(([start]) => start);
   return {
     empty: () => [],
     add(slices, row, time) {
-      const at = countStartedBy(slices, time);
+      const at = countUpTo(slices, time);
       let slice = at > 0 ? (slices[at - 1] as Span) : undefined;
       if (!slice || time >= slice[1]) {
         const lastStart = alignDown(time, slideMs, offsetMs);
@@ -101,18 +88,20 @@ function slidingLayout(aggregation: Aggregation, windows: FixedWindows): Layout<
     },
     merge(slices, fresh) {
       for (const slice of fresh) {
-        const at = countStartedBy(slices, slice[0]);
+        const at = countUpTo(slices, slice[0]);
         const same = slices[at - 1];
         if (same?.[0] === slice[0]) same[2] = aggregation.merge(same[2], slice[2]);
         else slices.splice(at, 0, slice);
+        tree.forget(slices, slice[0]);
       }
       return slices;
     },
-    rows: (key, slices, afterMs, untilMs, out) => rowsOver(key, slices, spansOf(slices), afterMs, untilMs, out),
+    rows: (key, slices, afterMs, untilMs, out) => rowsOver(key, slices, slices, afterMs, untilMs, out),
     changedRows: (key, slices, spans, afterMs, out) => rowsOver(key, slices, spans, afterMs, NEVER, out),
-    spansOf,
+    spansOf: (slices) => slices.map(([start]) => start),
     evict(slices, watermarkMs) {
-      slices.splice(0, countStartedBy(slices, firstStartAfter(windows, watermarkMs) - 1));
+      const closed = countUpTo(slices, firstStartAfter(windows, watermarkMs) - 1);
+      for (const [start] of slices.splice(0, closed)) tree.forget(slices, start);
       return slices.length > 0 ? slices : undefined;
     },
     deadline: (_, [first], afterMs) => (first ? firstOpen(first[0], afterMs) + lengthMs : NEVER),
@@ -122,7 +111,7 @@ function slidingLayout(aggregation: Aggregation, windows: FixedWindows): Layout<
 /** Each span is a session. Two that overlap or touch become one. */
 function sessionLayout(aggregation: Aggregation, gapMs: number): Layout<Span[]> {
   const insert = (sessions: Span[], session: Span): void => {
-    const end = countStartedBy(sessions, session[1]);
+    const end = countUpTo(sessions, session[1]);
     let start = end;
     while (start > 0 && (sessions[start - 1] as Span)[1] >= session[0]) start--;
     const join = (a: Span, b: Span): Span => [
@@ -133,8 +122,10 @@ function sessionLayout(aggregation: Aggregation, gapMs: number): Layout<Span[]> 
     sessions.splice(start, end - start, [...sessions.slice(start, end), session].reduce(join));
   };
   const rows = (key: unknown, sessions: Span[], _after: number, untilMs: number, out: unknown[]): void => {
-    for (const [start, end, totals] of sessions)
-      if (end < justAfter(untilMs)) out.push(aggregation.windowRow(key, totals, start, end));
+    for (const [start, end, totals] of sessions) {
+      if (end >= justAfter(untilMs)) return;
+      out.push(aggregation.windowRow(key, totals, start, end));
+    }
   };
   return {
     empty: () => [],
@@ -151,8 +142,10 @@ function sessionLayout(aggregation: Aggregation, gapMs: number): Layout<Span[]> 
     changedRows: (key, sessions, _spans, afterMs, out) => rows(key, sessions, afterMs, NEVER, out),
     spansOf: () => [],
     evict(sessions, watermarkMs) {
-      const open = sessions.filter(([, end]) => end > watermarkMs);
-      return open.length > 0 ? open : undefined;
+      const closed = sessions.findIndex(([, end]) => end > watermarkMs);
+      if (closed < 0) return undefined;
+      sessions.splice(0, closed);
+      return sessions;
     },
     deadline: (_, [first]) => first?.[1] ?? NEVER,
   };

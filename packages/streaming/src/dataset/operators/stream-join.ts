@@ -1,7 +1,7 @@
 import { formatDuration, parseDuration } from '@millrace/common';
 import { type Chunk, call } from '@millrace/dataflow';
 import { copyValue } from '@millrace/serde';
-import { NO_DEADLINE } from '../../state/keyed-state.js';
+import { type KeyedState, NO_DEADLINE } from '../../state/keyed-state.js';
 import type { UpdateInput } from '../../state/state-tasks.js';
 import { justAfter, justBefore, type Stamped } from '../event-time.js';
 import { type PlanNode, sharedWatermarking, type Watermarking } from '../plan.js';
@@ -9,6 +9,7 @@ import { alignDown, closedBefore, describeWindows, type FixedWindows } from '../
 import { emitEach } from './emitter.js';
 import { isMissing, type JoinKind, type JoinOptions, keepsUnmatched } from './join-types.js';
 import { declareStateful, refuse, type StatefulOptions } from './stateful.js';
+import { countBefore, insertAll } from './timeline.js';
 
 /** A right row matches from `beforeMs` before a left row's time to `afterMs` after it, and within its window if any. */
 interface Bounds {
@@ -23,62 +24,107 @@ interface Params extends Bounds {
   readonly evictMs: number;
 }
 
+/** `matched` is kept up only on a side whose rows are given without a match. */
 type Held = [time: number, row: unknown, matched: boolean];
-/** A key's left and right rows that may still find a match. */
+/** A key's left and right rows that may still find a match, each in order of time. */
 type Sides = [Held[], Held[]];
 type Side = 0 | 1;
 
 const SIDES: readonly Side[] = [0, 1];
 
-export async function* updateJoin(
-  { kind, beforeMs, afterMs, window, stamped, evictMs }: Params,
-  { state, inputs }: UpdateInput<unknown, Sides>,
-): AsyncGenerator<Chunk<unknown>> {
-  const keeps = keepsUnmatched(kind);
-  const emit = (out: unknown[], side: Side, own: Held, other?: Held): void => {
-    const [left, right] = side === 0 ? [own, other] : [other, own];
-    // A row may be in many pairs, and the next operator may change any of them.
-    const pair = other ? [copyValue(left?.[1]), copyValue(right?.[1])] : [left?.[1], right?.[1]];
-    out.push(stamped ? [(left ?? own)[0], pair] : pair);
-  };
-  /** The time of the last row that could match. */
-  const lastChance = (key: unknown, side: Side, time: number): number =>
-    window ? justBefore((key as [unknown, number])[1] + window.lengthMs) : time + (side === 0 ? afterMs : beforeMs);
+/** One batch's work on one partition. A row costs its matches and a search, however many rows its key holds. */
+class Join {
+  readonly #params: Params;
+  readonly #state: KeyedState<unknown, Sides>;
+  readonly #keeps: readonly boolean[];
+  /** By entry, the rows of the side that is being read that came out of order. They are put in place together. */
+  readonly #stragglers = new Map<number, Held[]>();
 
-  for (const side of SIDES) {
-    for await (const { keys, values } of inputs[side]?.columns(kind) ?? []) {
-      yield* emitEach(kind, keys.keys(), (at, out) => {
-        const [key, [time, row]] = [keys[at], values[at] as Stamped];
-        const own: Held = [time, row, false];
-        if (isMissing(window ? (key as unknown[])[0] : key)) return keeps[side] ? emit(out, side, own) : undefined;
-        const index = state.slot(key);
-        const sides = state.get(index) ?? [[], []];
-        for (const other of sides[1 - side] as Held[]) {
-          const gapMs = side === 0 ? other[0] - time : time - other[0];
-          if (gapMs < -beforeMs || gapMs > afterMs) continue;
-          [own[2], other[2]] = [true, true];
-          emit(out, side, own, other);
-        }
-        sides[side].push(own);
-        state.set(index, sides);
-        state.setDeadline(index, Math.min(state.deadlineAt(index), lastChance(key, side, time)));
-      });
-    }
+  constructor(params: Params, state: KeyedState<unknown, Sides>) {
+    this.#params = params;
+    this.#state = state;
+    this.#keeps = keepsUnmatched(params.kind);
   }
-  yield* emitEach(kind, state.takeExpired(evictMs), (index, out) => {
+
+  add(side: Side, key: unknown, [time, row]: Stamped, out: unknown[]): void {
+    const state = this.#state;
+    const { beforeMs, afterMs, window } = this.#params;
+    const own: Held = [time, row, false];
+    if (isMissing(window ? (key as unknown[])[0] : key)) {
+      if (this.#keeps[side]) this.#emit(out, side, own);
+      return;
+    }
+    const index = state.slot(key);
+    const sides = state.get(index) ?? [[], []];
+    const others = sides[1 - side] as Held[];
+    const lastMs = time + (side === 0 ? afterMs : beforeMs);
+    for (let at = countBefore(others, time - (side === 0 ? beforeMs : afterMs)); at < others.length; at++) {
+      const other = others[at] as Held;
+      if (other[0] > lastMs) break;
+      own[2] = true;
+      if (this.#keeps[1 - side]) other[2] = true;
+      this.#emit(out, side, own, other);
+    }
+    if (time >= (sides[side].at(-1)?.[0] ?? time)) sides[side].push(own);
+    else if (!this.#stragglers.get(index)?.push(own)) this.#stragglers.set(index, [own]);
+    state.set(index, sides);
+    state.setDeadline(index, Math.min(state.deadlineAt(index), this.#lastChance(key, side, time)));
+  }
+
+  endSide(side: Side): void {
+    for (const [index, rows] of this.#stragglers) insertAll((this.#state.get(index) as Sides)[side], rows);
+    this.#stragglers.clear();
+  }
+
+  evict(index: number, out: unknown[]): void {
+    const state = this.#state;
     const [key, sides] = [state.keyAt(index), state.get(index) as Sides];
     let deadline = NO_DEADLINE;
     for (const side of SIDES) {
-      sides[side] = sides[side].filter((held) => {
-        const untilMs = lastChance(key, side, held[0]);
-        if (untilMs >= evictMs) deadline = Math.min(deadline, untilMs);
-        else if (keeps[side] && !held[2]) emit(out, side, held);
-        return untilMs >= evictMs;
-      });
+      let expired = 0;
+      for (const held of sides[side]) {
+        const untilMs = this.#lastChance(key, side, held[0]);
+        if (untilMs >= this.#params.evictMs) {
+          deadline = Math.min(deadline, untilMs);
+          break;
+        }
+        if (this.#keeps[side] && !held[2]) this.#emit(out, side, held);
+        expired++;
+      }
+      sides[side].splice(0, expired);
     }
     state.set(index, sides[0].length + sides[1].length > 0 ? sides : undefined);
     state.setDeadline(index, deadline);
-  });
+  }
+
+  #emit(out: unknown[], side: Side, own: Held, other?: Held): void {
+    const [left, right] = side === 0 ? [own, other] : [other, own];
+    // A row may be in many pairs, and the next operator may change any of them.
+    const pair = other ? [copyValue(left?.[1]), copyValue(right?.[1])] : [left?.[1], right?.[1]];
+    out.push(this.#params.stamped ? [(left ?? own)[0], pair] : pair);
+  }
+
+  /** The time of the last row that could match. */
+  #lastChance(key: unknown, side: Side, time: number): number {
+    const { beforeMs, afterMs, window } = this.#params;
+    return window
+      ? justBefore((key as [unknown, number])[1] + window.lengthMs)
+      : time + (side === 0 ? afterMs : beforeMs);
+  }
+}
+
+export async function* updateJoin(
+  params: Params,
+  { state, inputs }: UpdateInput<unknown, Sides>,
+): AsyncGenerator<Chunk<unknown>> {
+  const { kind, evictMs } = params;
+  const join = new Join(params, state);
+  for (const side of SIDES) {
+    for await (const { keys, values } of inputs[side]?.columns(kind) ?? [])
+      yield* emitEach(kind, keys.keys(), (at, out) => join.add(side, keys[at], values[at] as Stamped, out));
+    join.endSide(side);
+  }
+  yield* emitEach(kind, state.takeExpired(evictMs), (index, out) => join.evict(index, out));
 }
 
 const UNBOUNDED = { beforeMs: Number.POSITIVE_INFINITY, afterMs: Number.POSITIVE_INFINITY };
