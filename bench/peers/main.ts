@@ -3,6 +3,7 @@ import { availableParallelism } from 'node:os';
 import { parseArgs } from 'node:util';
 import { inScratch } from '../measure.js';
 import type { Comparison, Part } from './comparison.js';
+import { growth } from './growth/index.js';
 import { latency } from './standalone/latency.js';
 import { lifecycle } from './standalone/lifecycle.js';
 import { writeAheadLog } from './standalone/write-ahead-log.js';
@@ -13,6 +14,7 @@ const PARTS: Record<string, Part> = {
   latency,
   lifecycle,
   'write-ahead-log': writeAheadLog,
+  growth,
 };
 
 const { values, positionals } = parseArgs({
