@@ -1,3 +1,4 @@
+import java.nio.charset.StandardCharsets;
 import java.util.*;
 import java.util.concurrent.*;
 import org.apache.hadoop.io.Text;
@@ -5,9 +6,7 @@ import org.apache.kafka.common.TopicPartition;
 import org.apache.kafka.common.serialization.ByteArrayDeserializer;
 import org.apache.spark.*;
 import org.apache.spark.api.java.JavaSparkContext;
-import org.apache.spark.api.java.Optional;
 import org.apache.spark.api.java.function.Function;
-import org.apache.spark.api.java.function.Function3;
 import org.apache.spark.broadcast.Broadcast;
 import org.apache.spark.storage.StorageLevel;
 import org.apache.spark.streaming.*;
@@ -91,7 +90,10 @@ public final class DStreamJobs {
       case "yahoo" -> yahoo(output);
       // Few keys repeat within a task, so combining before the shuffle would only cost.
       case "running-counts" -> saveTotals(
-          ones(lines(Text::toString)).<Long>combineByKey(one -> one, Long::sum, Long::sum, partitioner, false), key -> key, null, output);
+          lines(line -> new String(line.getBytes(), 0, line.getLength(), StandardCharsets.UTF_8))
+              .mapToPair(key -> new Tuple2<>(key, 1L))
+              .<Long>combineByKey(one -> one, Long::sum, Long::sum, partitioner, false),
+          key -> key, null, output);
       case "q1" -> lines(line -> Event.bid(line.getBytes(), line.getLength()))
           .foreachRDD((bids, time) -> output.save(batchAt(time), bids.map(Event.Bid::inEuros)));
       case "q5" -> hotItems(output);
@@ -106,22 +108,17 @@ public final class DStreamJobs {
   }
 
   private JavaPairDStream<String, Long> words() {
-    return ones(lines(line -> line).flatMap(line -> Records.words(line.getBytes(), line.getLength())));
+    return counted(lines(line -> line).flatMap(line -> Records.words(line.getBytes(), line.getLength())));
   }
 
-  private static <K> JavaPairDStream<K, Long> ones(JavaDStream<K> keys) {
-    return keys.mapToPair(key -> new Tuple2<>(key, 1L));
+  private static <K> JavaPairDStream<K, Long> counted(JavaDStream<K> keys) {
+    return keys.mapPartitionsToPair(Records::counted);
   }
 
   private <K> void saveTotals(JavaPairDStream<K, Long> counts, Function<K, String> label, Duration timeout, Output output) {
-    Function3<K, Optional<Long>, State<Long>, Tuple2<K, Long>> add = (key, count, state) -> {
-      long total = count.orElse(0L) + (state.exists() ? state.get() : 0);
-      if (!state.isTimingOut()) state.update(total);
-      return new Tuple2<>(key, total);
-    };
-    StateSpec<K, Long, Long, Tuple2<K, Long>> spec = StateSpec.function(add).partitioner(partitioner);
+    StateSpec<K, Long, Long, ArrayList<String>> spec = StateSpec.function(new RunningTotal<>(label)).partitioner(partitioner);
     counts.mapWithState(timeout == null ? spec : spec.timeout(timeout))
-        .foreachRDD((totals, time) -> output.save(batchAt(time), totals.map(total -> label.call(total._1()) + "," + total._2())));
+        .foreachRDD((lines, time) -> output.save(batchAt(time), lines.flatMap(List::iterator)));
   }
 
   private void yahoo(Output output) throws Exception {
@@ -146,12 +143,12 @@ public final class DStreamJobs {
             return view == null ? null : new Tuple2<>(byAd.get(view.ad()), view.windowStart());
           });
         });
-    saveTotals(ones(views).reduceByKey(Long::sum, partitioner), key -> key._1() + "," + key._2(), Durations.minutes(1), output);
+    saveTotals(counted(views).reduceByKey(Long::sum, partitioner), key -> key._1() + "," + key._2(), Durations.minutes(1), output);
   }
 
   /** An auction lives for a short while, so adding five batches up costs less than a join with the last window. */
   private void hotItems(Output output) {
-    ones(lines(line -> Event.auctionOfBid(line.getBytes(), line.getLength())))
+    counted(lines(line -> Event.auctionOfBid(line.getBytes(), line.getLength())))
         .reduceByKey(Long::sum, partitioner)
         .window(INTERVAL.times(Event.BATCHES_PER_WINDOW))
         .persist(StorageLevel.MEMORY_ONLY())

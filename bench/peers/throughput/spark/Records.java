@@ -1,6 +1,7 @@
 import java.nio.charset.StandardCharsets;
 import java.util.*;
 import org.apache.spark.api.java.function.Function;
+import scala.Tuple2;
 
 /** Iterators for mapPartitions and flatMap that build no list on the way. */
 final class Records {
@@ -25,6 +26,18 @@ final class Records {
         return result;
       }
     };
+  }
+
+  /** Counts a task's keys. The combiner of reduceByKey does the same, but boxes each sum and tracks its own size. */
+  static <K> Iterator<Tuple2<K, Long>> counted(Iterator<K> keys) {
+    Map<K, long[]> counts = new HashMap<>();
+    while (keys.hasNext()) {
+      K key = keys.next();
+      long[] count = counts.get(key);
+      if (count == null) counts.put(key, count = new long[1]);
+      count[0]++;
+    }
+    return parsed(counts.entrySet().iterator(), count -> new Tuple2<>(count.getKey(), count.getValue()[0]));
   }
 
   static Iterator<String> words(byte[] bytes, int length) {

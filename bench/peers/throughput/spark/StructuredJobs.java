@@ -105,15 +105,10 @@ public final class StructuredJobs {
    * counts. No aggregation may come before such state, so each task counts its own words.
    */
   private Dataset<Row> slidingCounts() {
-    MapPartitionsFunction<byte[], Tuple2<String, Long>> countWords = lines -> {
-      Map<String, long[]> counts = new HashMap<>();
-      lines.forEachRemaining(line -> {
-        for (Iterator<String> words = Records.words(line, line.length); words.hasNext(); )
-          counts.computeIfAbsent(words.next(), word -> new long[1])[0]++;
-      });
-      return Records.parsed(counts.entrySet().iterator(), count -> new Tuple2<>(count.getKey(), count.getValue()[0]));
-    };
-    return bytes(lines()).mapPartitions(countWords, NAMED_NUMBER)
+    MapPartitionsFunction<String, Tuple2<String, Long>> countWords = Records::counted;
+    return bytes(lines())
+        .flatMap((FlatMapFunction<byte[], String>) line -> Records.words(line, line.length), Encoders.STRING())
+        .mapPartitions(countWords, NAMED_NUMBER)
         .groupBy("_1").as(Encoders.STRING(), NAMED_NUMBER)
         .mapGroupsWithState(StructuredJobs::slide, Encoders.BINARY(), NAMED_NUMBER, GroupStateTimeout.ProcessingTimeTimeout())
         .toDF();
