@@ -1,9 +1,12 @@
 import { detachKey, estimateSize, KeyTable } from '@millrace/serde';
+import { type Edit, EditLog } from './list-edits.js';
 import { TimerHeap } from './timer-heap.js';
 
 export const NO_DEADLINE = Number.POSITIVE_INFINITY;
 /** Once one entry in this many has changed, a scan of the flags is quicker than a sort. */
 const DENSE_CHANGES = 128;
+/** An entry with fewer items than this is as cheap to write whole. */
+const MIN_EDITED_ITEMS = 8;
 
 /** Entries as columns. A value of `undefined` is a removal. */
 export interface StateColumns<K, S> {
@@ -11,6 +14,8 @@ export interface StateColumns<K, S> {
   readonly values: readonly (S | undefined)[];
   /** Absent when no entry has one. */
   readonly deadlines: readonly number[] | undefined;
+  /** An entry that has edits here has no value, and is not removed. Absent when no entry has any. */
+  readonly edits?: readonly (readonly Edit[] | undefined)[];
 }
 
 /**
@@ -26,6 +31,7 @@ export class KeyedState<K, S> {
   #changed: number[] = [];
   #isChanged = new Uint8Array(64);
   #isSorted = true;
+  readonly #logs = new Map<number, EditLog | undefined>();
   /** Made on the first deadline. A key's one live place in the heap is at `queuedAt`, no later than its deadline. */
   #timers: { heap: TimerHeap<K>; readonly deadlines: number[]; readonly queuedAt: number[] } | undefined;
 
@@ -40,6 +46,13 @@ export class KeyedState<K, S> {
 
   get changeCount(): number {
     return this.#changed.length;
+  }
+
+  /** What a replay of this batch's changes costs, in whole entries. */
+  get replayCost(): number {
+    let cost = this.changeCount;
+    for (const log of this.#logs.values()) if (log) cost -= 1 - log.share;
+    return Math.max(Math.sign(this.changeCount), Math.ceil(cost));
   }
 
   /** No deadline is earlier than this. */
@@ -95,6 +108,15 @@ export class KeyedState<K, S> {
     this.#isSorted = false;
   }
 
+  /**
+   * For an entry that is a list of `length` items, or several lists. If it has a log, the changelog gets the log in
+   * place of the value. So ask before the batch's first change to the value, and note every change.
+   */
+  logOf(index: number, length: number): EditLog | undefined {
+    if (!this.#logs.has(index)) this.#logs.set(index, length < MIN_EDITED_ITEMS ? undefined : new EditLog(length));
+    return this.#logs.get(index);
+  }
+
   /** Ascending, which is about the order of the entries in memory. */
   changedIndexes(): readonly number[] {
     if (this.#isSorted) return this.#changed;
@@ -141,11 +163,15 @@ export class KeyedState<K, S> {
   /** The changes since the last `settle`, from number `start` up to `end`. */
   changes(start: number, end: number): StateColumns<K, S> {
     const indexes = this.changedIndexes().slice(start, end);
-    return {
+    const whole = {
       keys: indexes.map((index) => this.#table.keys[index] as K),
       values: indexes.map((index) => this.get(index)),
       deadlines: this.#timers && indexes.map((index) => this.deadlineAt(index)),
     };
+    if (this.#logs.size === 0) return whole;
+    const edits = indexes.map((index) => (this.get(index) === undefined ? undefined : this.#logs.get(index)?.edits));
+    if (!edits.some(Boolean)) return whole;
+    return { ...whole, values: whole.values.map((value, at) => (edits[at] ? undefined : value)), edits };
   }
 
   entries(start: number, end: number): StateColumns<K, S> {
@@ -164,6 +190,7 @@ export class KeyedState<K, S> {
       .reverse();
     for (const index of this.#changed) this.#isChanged[index] = 0;
     this.#changed = [];
+    this.#logs.clear();
     const timers = this.#timers;
     for (const index of removed) {
       this.#table.removeAt(index);

@@ -2,6 +2,7 @@ import { CHUNK_RECORDS, joinFrames, keyGroupOf, splitFrames } from '@millrace/da
 import { decodeRecords, encodeRecords, hashKey } from '@millrace/serde';
 import { readSealed, type Store, writeSealed } from '@millrace/storage';
 import { KeyedState, NO_DEADLINE, type StateColumns } from './keyed-state.js';
+import { type Edit, replay } from './list-edits.js';
 
 /** Files that are being read ahead of the one that is being applied. */
 const READ_AHEAD = 8;
@@ -13,14 +14,16 @@ export interface GroupRange {
   readonly groups: number;
 }
 
-/** Each frame is a chunk of entries: their keys, their values, and their deadlines if any entry has one. */
+/** Each frame is a chunk of entries: their keys, their values, and their deadlines and edits if any entry has them. */
 function* framesOf<K, S>(
   count: number,
   slice: (start: number, end: number) => StateColumns<K, S>,
 ): Generator<Uint8Array> {
   for (let start = 0; start < count; start += CHUNK_RECORDS) {
-    const { keys, values, deadlines } = slice(start, start + CHUNK_RECORDS);
-    const columns = deadlines ? [keys, values, deadlines] : [keys, values];
+    const { keys, values, deadlines, edits } = slice(start, start + CHUNK_RECORDS);
+    const columns: (readonly unknown[])[] = [keys, values];
+    if (deadlines || edits) columns.push(deadlines ?? []);
+    if (edits) columns.push(edits);
     yield joinFrames(columns.map((column) => encodeRecords(column, { durable: true })));
   }
 }
@@ -50,7 +53,7 @@ async function applyFrame<K, S>(
   frame: Uint8Array,
   only: GroupRange | undefined,
 ): Promise<void> {
-  const [keys = [], values = [], deadlines] = await Promise.all(
+  const [keys = [], values = [], deadlines, edits] = await Promise.all(
     splitFrames(frame).map((bytes) => decodeRecords(bytes)),
   );
   for (let at = 0; at < keys.length; at++) {
@@ -60,8 +63,9 @@ async function applyFrame<K, S>(
       if (group < only.start || group >= only.end) continue;
     }
     const index = state.slot(key);
-    state.set(index, values[at] as S | undefined);
-    state.setDeadline(index, deadlines ? (deadlines[at] as number) : NO_DEADLINE);
+    const own = edits?.[at] as Edit[] | undefined;
+    state.set(index, own ? replay(state.get(index) as S, own) : (values[at] as S | undefined));
+    state.setDeadline(index, (deadlines?.[at] as number | undefined) ?? NO_DEADLINE);
   }
 }
 

@@ -30,6 +30,7 @@ export interface StateStep {
   /** One for each partition. */
   readonly files: readonly (string | undefined)[];
   readonly keys: number;
+  /** An entry of which only a part was written counts as that part. */
   readonly changes: number;
 }
 
@@ -110,11 +111,11 @@ export class StateOperator<K, S> {
       snapshot,
     };
     const written = await updated.run(name, call(writeStateTask, order));
-    const sum = (field: 'keys' | 'changes' | 'removed' | 'bytes'): number =>
+    const sum = (field: 'keys' | 'changes' | 'removed' | 'replayCost' | 'bytes'): number =>
       written.reduce((total, part) => total + part[field], 0);
     const files = written.map(({ file }) => file);
     this.#record(
-      { batchId: batch.id, timeMs: batch.timeMs, files, keys: sum('keys'), changes: sum('changes') },
+      { batchId: batch.id, timeMs: batch.timeMs, files, keys: sum('keys'), changes: sum('replayCost') },
       snapshot,
     );
     this.earliestDeadline = written.reduce(

@@ -45,6 +45,7 @@ export interface Written {
   /** Removals among them. */
   readonly changes: number;
   readonly removed: number;
+  readonly replayCost: number;
   readonly bytes: number;
   readonly earliestDeadline: number;
 }
@@ -96,7 +97,7 @@ export async function writeStateTask(order: WriteOrder, { flow, task }: Consumer
   for await (const _ of flow.chunks());
   const { state, file: before } = required(uncommitted.get(task)?.get(order.residence), 'updated state');
   const store = await openStore(order.location);
-  const changes = state.changeCount;
+  const { changeCount: changes, replayCost } = state;
   const name = `${order.prefix}-${task.partition}-${task.id}.${order.snapshot ? 'snapshot' : 'changes'}`;
   if (!order.snapshot && changes > 0) await writeChanges(store, name, state);
   const unsettled = state.size;
@@ -111,6 +112,7 @@ export async function writeStateTask(order: WriteOrder, { flow, task }: Consumer
     keys: state.size,
     changes,
     removed,
+    replayCost,
     bytes: state.estimatedBytes,
     earliestDeadline: state.earliestDeadline,
   };

@@ -53,6 +53,9 @@ export async function* updateAggregate(
   /** By the index of each changed entry, where in it the changes are. */
   const spans = mode === 'update' && windows?.kind === 'sliding' ? new Map<number, readonly number[]>() : undefined;
   const expires = windows !== undefined && mode !== 'complete';
+  const hasSpans = windows !== undefined && windows.kind !== 'tumbling';
+  const logOf = (index: number, entry: unknown) =>
+    hasSpans ? state.logOf(index, (entry as unknown[] | undefined)?.length ?? 0) : undefined;
   const absorb = ({ keys, values }: Columns<unknown, unknown>): void => {
     for (let at = 0; at < keys.length; at++) {
       const key = keys[at];
@@ -60,7 +63,8 @@ export async function* updateAggregate(
       const index = state.slot(key);
       spans?.set(index, [...(spans.get(index) ?? []), ...layout.spansOf(fresh)]);
       const before = state.get(index);
-      const entry = before === undefined ? fresh : layout.merge(before, fresh);
+      const log = logOf(index, before);
+      const entry = before === undefined ? fresh : layout.merge(before, fresh, log);
       state.set(index, entry);
       if (expires) state.setDeadline(index, layout.deadline(key, entry, lateMs));
     }
@@ -73,7 +77,7 @@ export async function* updateAggregate(
   yield* emitEach(KIND, state.takeExpired(justAfter(evictMs)), (index, out) => {
     const key = state.keyAt(index);
     if (mode === 'append') layout.rows(key, state.get(index), lateMs, evictMs, out);
-    const rest = layout.evict(state.get(index), evictMs);
+    const rest = layout.evict(state.get(index), evictMs, logOf(index, state.get(index)));
     state.set(index, rest);
     if (rest !== undefined) state.setDeadline(index, layout.deadline(key, rest, evictMs));
   });

@@ -1,4 +1,5 @@
 // How each kind of window keeps a key's totals, and turns them into rows.
+import { type EditLog, edit } from '../../state/list-edits.js';
 import { justAfter } from '../event-time.js';
 import { alignDown, type FixedWindows, firstStartAfter, type Windows } from '../time-windows.js';
 import { SliceTree } from './slice-tree.js';
@@ -11,8 +12,8 @@ const NEVER = Number.POSITIVE_INFINITY;
 export interface Layout<Entry> {
   empty(): Entry;
   add(entry: Entry, row: unknown, time: number): Entry;
-  /** Takes `fresh` over. */
-  merge(entry: Entry, fresh: Entry): Entry;
+  /** Takes `fresh` over. Like `evict`, it notes in `log` what it does to an entry's spans. */
+  merge(entry: Entry, fresh: Entry, log: EditLog | undefined): Entry;
   /** Pushes the rows of the windows that end after `afterMs` and by `untilMs`. */
   rows(key: unknown, entry: Entry, afterMs: number, untilMs: number, out: unknown[]): void;
   /** Pushes the rows of the open windows that the `spans` of a fresh entry lie in. */
@@ -20,7 +21,7 @@ export interface Layout<Entry> {
   /** The starts of an entry's spans, if it has any. */
   spansOf(entry: Entry): readonly number[];
   /** Drops what no open window needs, and gives what is left. */
-  evict(entry: Entry, watermarkMs: number): Entry | undefined;
+  evict(entry: Entry, watermarkMs: number, log: EditLog | undefined): Entry | undefined;
   /** The end of the entry's first window that ends after `afterMs`. */
   deadline(key: unknown, entry: Entry, afterMs: number): number;
 }
@@ -86,12 +87,14 @@ function slidingLayout(aggregation: Aggregation, windows: FixedWindows): Layout<
       slice[2] = aggregation.add(slice[2], row, time);
       return slices;
     },
-    merge(slices, fresh) {
+    merge(slices, fresh, log) {
       for (const slice of fresh) {
         const at = countUpTo(slices, slice[0]);
         const same = slices[at - 1];
-        if (same?.[0] === slice[0]) same[2] = aggregation.merge(same[2], slice[2]);
-        else slices.splice(at, 0, slice);
+        if (same?.[0] === slice[0]) {
+          same[2] = aggregation.merge(same[2], slice[2]);
+          log?.note(at - 1, 1, [same]);
+        } else edit(slices, at, 0, [slice], log);
         tree.forget(slices, slice[0]);
       }
       return slices;
@@ -99,9 +102,10 @@ function slidingLayout(aggregation: Aggregation, windows: FixedWindows): Layout<
     rows: (key, slices, afterMs, untilMs, out) => rowsOver(key, slices, slices, afterMs, untilMs, out),
     changedRows: (key, slices, spans, afterMs, out) => rowsOver(key, slices, spans, afterMs, NEVER, out),
     spansOf: (slices) => slices.map(([start]) => start),
-    evict(slices, watermarkMs) {
+    evict(slices, watermarkMs, log) {
       const closed = countUpTo(slices, firstStartAfter(windows, watermarkMs) - 1);
       for (const [start] of slices.splice(0, closed)) tree.forget(slices, start);
+      log?.note(0, closed, []);
       return slices.length > 0 ? slices : undefined;
     },
     deadline: (_, [first], afterMs) => (first ? firstOpen(first[0], afterMs) + lengthMs : NEVER),
@@ -110,7 +114,7 @@ function slidingLayout(aggregation: Aggregation, windows: FixedWindows): Layout<
 
 /** Each span is a session. Two that overlap or touch become one. */
 function sessionLayout(aggregation: Aggregation, gapMs: number): Layout<Span[]> {
-  const insert = (sessions: Span[], session: Span): void => {
+  const insert = (sessions: Span[], session: Span, log?: EditLog): void => {
     const end = countUpTo(sessions, session[1]);
     let start = end;
     while (start > 0 && (sessions[start - 1] as Span)[1] >= session[0]) start--;
@@ -119,7 +123,7 @@ function sessionLayout(aggregation: Aggregation, gapMs: number): Layout<Span[]> 
       Math.max(a[1], b[1]),
       aggregation.merge(a[2], b[2]),
     ];
-    sessions.splice(start, end - start, [...sessions.slice(start, end), session].reduce(join));
+    edit(sessions, start, end - start, [[...sessions.slice(start, end), session].reduce(join)], log);
   };
   const rows = (key: unknown, sessions: Span[], _after: number, untilMs: number, out: unknown[]): void => {
     for (const [start, end, totals] of sessions) {
@@ -134,17 +138,17 @@ function sessionLayout(aggregation: Aggregation, gapMs: number): Layout<Span[]> 
       insert(sessions, [whole, whole + gapMs, aggregation.add(aggregation.init(), row, time)]);
       return sessions;
     },
-    merge(sessions, fresh) {
-      for (const session of fresh) insert(sessions, session);
+    merge(sessions, fresh, log) {
+      for (const session of fresh) insert(sessions, session, log);
       return sessions;
     },
     rows,
     changedRows: (key, sessions, _spans, afterMs, out) => rows(key, sessions, afterMs, NEVER, out),
     spansOf: () => [],
-    evict(sessions, watermarkMs) {
+    evict(sessions, watermarkMs, log) {
       const closed = sessions.findIndex(([, end]) => end > watermarkMs);
       if (closed < 0) return undefined;
-      sessions.splice(0, closed);
+      edit(sessions, 0, closed, [], log);
       return sessions;
     },
     deadline: (_, [first]) => first?.[1] ?? NEVER,

@@ -2,6 +2,7 @@ import { formatDuration, parseDuration } from '@millrace/common';
 import { type Chunk, call } from '@millrace/dataflow';
 import { copyValue } from '@millrace/serde';
 import { type KeyedState, NO_DEADLINE } from '../../state/keyed-state.js';
+import { type EditLog, edit } from '../../state/list-edits.js';
 import type { UpdateInput } from '../../state/state-tasks.js';
 import { justAfter, justBefore, type Stamped } from '../event-time.js';
 import { type PlanNode, sharedWatermarking, type Watermarking } from '../plan.js';
@@ -56,29 +57,39 @@ class Join {
     }
     const index = state.slot(key);
     const sides = state.get(index) ?? [[], []];
+    const log = this.#logOf(index, sides);
     const others = sides[1 - side] as Held[];
     const lastMs = time + (side === 0 ? afterMs : beforeMs);
     for (let at = countBefore(others, time - (side === 0 ? beforeMs : afterMs)); at < others.length; at++) {
       const other = others[at] as Held;
       if (other[0] > lastMs) break;
       own[2] = true;
-      if (this.#keeps[1 - side]) other[2] = true;
+      if (this.#keeps[1 - side] && !other[2]) {
+        other[2] = true;
+        log?.note(at, 1, [other], 1 - side);
+      }
       this.#emit(out, side, own, other);
     }
-    if (time >= (sides[side].at(-1)?.[0] ?? time)) sides[side].push(own);
-    else if (!this.#stragglers.get(index)?.push(own)) this.#stragglers.set(index, [own]);
+    if (time >= (sides[side].at(-1)?.[0] ?? time)) {
+      log?.note(sides[side].length, 0, [own], side);
+      sides[side].push(own);
+    } else if (!this.#stragglers.get(index)?.push(own)) this.#stragglers.set(index, [own]);
     state.set(index, sides);
     state.setDeadline(index, Math.min(state.deadlineAt(index), this.#lastChance(key, side, time)));
   }
 
   endSide(side: Side): void {
-    for (const [index, rows] of this.#stragglers) insertAll((this.#state.get(index) as Sides)[side], rows);
+    for (const [index, rows] of this.#stragglers) {
+      const sides = this.#state.get(index) as Sides;
+      insertAll(sides[side], rows, this.#logOf(index, sides), side);
+    }
     this.#stragglers.clear();
   }
 
   evict(index: number, out: unknown[]): void {
     const state = this.#state;
     const [key, sides] = [state.keyAt(index), state.get(index) as Sides];
+    const log = this.#logOf(index, sides);
     let deadline = NO_DEADLINE;
     for (const side of SIDES) {
       let expired = 0;
@@ -91,10 +102,14 @@ class Join {
         if (this.#keeps[side] && !held[2]) this.#emit(out, side, held);
         expired++;
       }
-      sides[side].splice(0, expired);
+      edit(sides[side], 0, expired, [], log, side);
     }
     state.set(index, sides[0].length + sides[1].length > 0 ? sides : undefined);
     state.setDeadline(index, deadline);
+  }
+
+  #logOf(index: number, [left, right]: Sides): EditLog | undefined {
+    return this.#state.logOf(index, left.length + right.length);
   }
 
   #emit(out: unknown[], side: Side, own: Held, other?: Held): void {

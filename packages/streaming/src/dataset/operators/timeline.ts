@@ -1,4 +1,5 @@
 // Lists in order of time: a key's slices, its sessions, or the rows that a join holds.
+import { type EditLog, edit } from '../../state/list-edits.js';
 import type { Totals } from './totals.js';
 
 type Timed = readonly [time: number, ...rest: unknown[]];
@@ -6,8 +7,8 @@ type Timed = readonly [time: number, ...rest: unknown[]];
 /** A stretch of time with the totals of its rows. A key's spans are in order, and none overlap. */
 export type Span = [start: number, end: number, totals: Totals];
 
-/** Up to this many items go in one by one. For more, it is cheaper to sort the stretch that they fall in. */
-const FEW = 16;
+/** To write this many items again costs less than to move the rest of a long list once more. */
+const MAX_GAP = 8;
 
 function search(list: readonly Timed[], time: number, inclusive: boolean): number {
   let [low, high] = [0, list.length];
@@ -26,12 +27,20 @@ export const countBefore = (list: readonly Timed[], time: number): number => sea
 export const countUpTo = (list: readonly Timed[], time: number): number => search(list, time, true);
 
 /** Each item goes after those of its time that are there already. */
-export function insertAll<T extends Timed>(list: T[], items: readonly T[]): void {
-  if (items.length <= FEW) {
-    for (const item of items) list.splice(countUpTo(list, item[0]), 0, item);
-    return;
+export function insertAll<T extends Timed>(list: T[], items: T[], log: EditLog | undefined, part: number): void {
+  items.sort((a, b) => a[0] - b[0]);
+  for (let next = 0; next < items.length; ) {
+    // A run of items that fall close together goes in as one, with what lies between them.
+    const start = countUpTo(list, (items[next] as T)[0]);
+    const run: T[] = [];
+    let end = start;
+    for (; next < items.length; next++) {
+      const item = items[next] as T;
+      const place = countUpTo(list, item[0]);
+      if (place - end > MAX_GAP) break;
+      while (end < place) run.push(list[end++] as T);
+      run.push(item);
+    }
+    edit(list, start, end - start, run, log, part);
   }
-  const earliest = items.reduce((time, item) => Math.min(time, item[0]), Number.POSITIVE_INFINITY);
-  const tail = list.splice(countUpTo(list, earliest)).concat(items);
-  for (const item of tail.sort((a, b) => a[0] - b[0])) list.push(item);
 }
