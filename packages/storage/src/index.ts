@@ -16,6 +16,7 @@ export {
   countLines,
   DEFAULT_MAX_LINE_BYTES,
   decodeLines,
+  decodeValid,
   endOfLine,
   findInvalidLine,
   LF,

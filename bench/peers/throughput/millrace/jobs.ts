@@ -7,9 +7,11 @@ import {
   type Dataset,
   type DStream,
   fileSource,
+  max,
   type OutputMode,
   type StreamingContext,
   sliding,
+  sum,
   tumbling,
 } from 'millrace';
 import { kafkaSource } from 'millrace/kafka';
@@ -138,22 +140,19 @@ export const JOBS: Readonly<Record<WorkloadName, Job>> = {
 
   q8: {
     outputMode: 'append',
-    query(context, assignment) {
-      const all = context.readStream(events(assignment)).withWatermark((event) => event.dateTime, 0);
-      const windowOf = (time: number): number => time - (time % 10_000);
-      const persons = all
-        .filter((event) => event.type === 'person')
-        .map(({ id, name, dateTime }) => ({ id, name, start: windowOf(dateTime) }));
-      const sellers = all
-        .filter((event) => event.type === 'auction')
-        .map(({ seller, dateTime }) => ({ seller, start: windowOf(dateTime) }));
-      return persons
-        .join(sellers, { leftKey: ({ id }) => id, rightKey: ({ seller }) => seller, window: tumbling('10s') })
-        .map(([{ start, id, name }]) => `${start},${id},${name}`)
-        .groupBy((row) => row)
+    // As in the peers' jobs, one aggregation finds both sides, where a join would read the events twice.
+    query: (context, assignment) =>
+      context
+        .readStream(events(assignment))
+        .filter((event) => event.type !== 'bid')
+        .withWatermark((event) => event.dateTime, 0)
+        .groupBy((event) => (event.type === 'person' ? event.id : event.seller))
         .window(tumbling('10s'))
-        .agg({ auctions: count() })
-        .map(({ key }) => key);
-    },
+        .agg({
+          name: max((event) => (event.type === 'person' ? event.name : null)),
+          auctions: sum((event) => Number(event.type === 'auction')),
+        })
+        .filter(({ name, auctions }) => name !== null && auctions > 0)
+        .map(({ key, window, name }) => `${window.start},${key},${name}`),
   },
 };

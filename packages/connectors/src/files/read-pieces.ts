@@ -1,7 +1,7 @@
 // A task's part of the file source.
 import { basename, dirname, parse } from 'node:path';
-import { createLogger, errorCode, errorMessage, MillraceError } from '@millrace/common';
-import type { BadRecord, Chunk } from '@millrace/dataflow';
+import { createLogger, errorCode, MillraceError } from '@millrace/common';
+import type { Chunk } from '@millrace/dataflow';
 import {
   asBuffer,
   type ByteRange,
@@ -20,7 +20,8 @@ import { checksum } from './checksum.js';
 import type { Layout } from './csv/layout.js';
 import type { CsvSourceOptions } from './csv/options.js';
 import { readRows } from './csv/read-rows.js';
-import { FORMATS, type FormatName, NO_RECORD } from './formats.js';
+import type { FormatName } from './formats.js';
+import { readJsonLines } from './json-lines.js';
 import { gzipBlocks, type Limits, unpackedRanges, wholeLines } from './text-blocks.js';
 
 const log = createLogger('fileSource');
@@ -105,28 +106,9 @@ async function findBlocks(piece: Piece, settings: ReadSettings, reader: RangeRea
   return undefined;
 }
 
-function parsed(lines: string[], location: string, firstLine: number, settings: ReadSettings): Chunk<unknown> {
-  const { parse: parseLine } = FORMATS[settings.format];
-  if (!parseLine) return { records: lines, origin: (index) => `${location}:${firstLine + index}` };
-  const records: unknown[] = [];
-  const passedOver: number[] = [];
-  const badRecords: BadRecord[] = [];
-  for (let index = 0; index < lines.length; index++) {
-    let record: unknown = NO_RECORD;
-    try {
-      record = parseLine(lines[index] as string);
-    } catch (cause) {
-      const origin = `${location}:${firstLine + index}`;
-      const message = `${origin} is not valid ${settings.format.toUpperCase()}: ${errorMessage(cause)}.`;
-      const hint = 'Each line must hold one whole record. To go on without such lines, use deadLetters(sink).';
-      const error = new MillraceError('BAD_RECORD', message, { hint });
-      badRecords.push({ record: lines[index], error, origin });
-    }
-    if (record === NO_RECORD) passedOver.push(index);
-    else records.push(record);
-  }
-  const lineOf = (index: number): number => passedOver.reduce((at, gap) => (gap <= at ? at + 1 : at), index);
-  return { records, badRecords, origin: (index) => `${location}:${firstLine + lineOf(index)}` };
+function readTextLines(bytes: Buffer, location: string, firstLine: number): Chunk<string> & { lines: number } {
+  const records = splitValid(bytes);
+  return { records, origin: (index) => `${location}:${firstLine + index}`, lines: records.length };
 }
 
 export async function* readFileSplit(split: FileSplit): AsyncIterable<Chunk<unknown>> {
@@ -156,13 +138,13 @@ async function* readPiece(piece: Piece, blocks: Blocks, settings: ReadSettings):
     const { maxLineBytes, csv: options = {} } = settings;
     return yield* readRows(blocks, { location, line, encoding, maxLineBytes, layout, options });
   }
+  const readLines = settings.format === 'jsonl' ? readJsonLines : readTextLines;
   for await (const block of blocks) {
     for (let rest of smallBlocks(block)) {
       while (rest.length > 0) {
         const invalid = findInvalidLine(rest);
-        const lines = splitValid(invalid < 0 ? rest : rest.subarray(0, invalid));
-        const chunk = parsed(lines, location, line, settings);
-        line += lines.length;
+        const chunk = readLines(invalid < 0 ? rest : rest.subarray(0, invalid), location, line);
+        line += chunk.lines;
         if (chunk.records.length > 0 || chunk.badRecords?.length) yield chunk;
         if (invalid < 0) break;
         const origin = `${location}:${line++}`;

@@ -19,7 +19,7 @@ type Entries<K, C> = [ranks: number[], keys: K[], totals: C[]];
  */
 export class SpillingTable<K, C> {
   /** The caller fills it, and calls `spill` when it is full. */
-  readonly table = new KeyTable<K, C>();
+  readonly table = new KeyTable<K, C>('temporary');
   readonly #task: Task;
   readonly #name: string;
   readonly #mergeTotals: (first: C, second: C) => C;
@@ -41,7 +41,10 @@ export class SpillingTable<K, C> {
   }
 
   *finish(): Generator<Columns<K, C>> {
-    if (this.#spilledKeys === 0) return yield this.table;
+    if (this.#spilledKeys === 0) {
+      this.table.recycle();
+      return yield this.table;
+    }
     this.spill();
     const runs = this.#buckets.flatMap((pages) => this.#settle(pages, 1));
     const byRank = (a: unknown, b: unknown): number => (a as number) - (b as number);

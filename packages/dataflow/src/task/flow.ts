@@ -18,6 +18,8 @@ export interface Chunk<T> {
 export interface Columns<K, V> {
   readonly keys: readonly K[];
   readonly values: readonly V[];
+  /** Of the keys, where they are known. */
+  readonly hashes?: Int32Array;
 }
 
 /** How the values of one key become a total. */

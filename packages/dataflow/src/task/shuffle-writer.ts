@@ -38,7 +38,7 @@ class Buckets {
     this.values = Array.from({ length: partitioner.partitions }, () => []);
   }
 
-  add({ keys, values }: Columns<unknown, unknown>, hashes?: Int32Array): void {
+  add({ keys, values, hashes }: Columns<unknown, unknown>): void {
     for (let index = 0; index < keys.length; index++) {
       const key = keys[index];
       const partition = this.#partitionOf(key, hashes ? (hashes[index] as number) : hashKey(key));
@@ -72,15 +72,16 @@ export async function writeShuffle<K, V, C>(
 ): Promise<void> {
   const buckets = new Buckets(task, group, partitioner);
   if (combiner) {
-    const table = new KeyTable<K, C>();
+    const table = new KeyTable<K, C>('temporary');
     const size = new SizeTracker(task.host.spillBytes);
     for await (const count of flow.combineInto(table, withZero(combiner), size)) {
       if (!size.isFull(count, table.keys, table.values)) continue;
-      buckets.add(table, table.hashes);
+      buckets.add(table);
       table.clear();
       await buckets.flush();
     }
-    buckets.add(table, table.hashes);
+    table.recycle();
+    buckets.add(table);
   } else {
     const limitBytes = Math.min(UNCOMBINED_BLOCK_BYTES, task.host.spillBytes);
     let bytes = 0;

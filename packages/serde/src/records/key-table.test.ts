@@ -95,3 +95,16 @@ test('is unchanged by a refused key, or by a slot that is undone before it has a
   table.removeAt(~table.slot('b'));
   expect([table.keys, table.values, table.size]).toEqual([['a'], [1], 1]);
 });
+
+test("a temporary table takes a recycled one's memory, and none of its keys", () => {
+  const fill = (from, to) => {
+    const table = new KeyTable('temporary');
+    for (let key = from; key < to; key++) count(table, `k${key}`);
+    return table;
+  };
+  const first = fill(0, 30_000);
+  first.recycle();
+  const second = fill(25_000, 31_000);
+  expect([second.hashes.length, second.size, second.find('k0'), second.find('k25001')]).toEqual([32_768, 6000, -1, 1]);
+  expect([first.keys.length, first.hashes[7]]).toEqual([30_000, hashKey('k7')]);
+});

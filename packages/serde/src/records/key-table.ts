@@ -21,6 +21,15 @@ const CELLS_PER_ENTRY = 2 * BUCKET_CELLS;
 /** Multiplying by this lets every bit of a hash pick the bucket: the keys of one partition share their top bits. */
 const SPREAD = 0x9e3779b1 | 0;
 
+/** A table of this capacity has outgrown the processor's nearest caches. */
+const LARGE_CAPACITY = 4096;
+
+/**
+ * The buckets of the last large table that was recycled. The next batch mostly needs as many, and growing to that by
+ * steps, into fresh memory, costs as much as filling them.
+ */
+let spareCells: WeakRef<Int32Array<ArrayBuffer>> | undefined;
+
 /** What the last search that failed was looking for, and where it ended. */
 const missed = { at: 0, hash: 0, tag: 0, a: 0, b: 0, c: 0 };
 
@@ -43,11 +52,17 @@ export class KeyTable<K, V> {
   /** Valid below `size`. Replaced when the table grows or shrinks. */
   hashes = new Int32Array(MIN_CAPACITY);
 
+  private readonly lifetime: 'temporary' | 'lasting';
   /** The buckets, for linear probing. */
   private cells = new Int32Array(MIN_CAPACITY * CELLS_PER_ENTRY);
   private shift = Math.clz32(MIN_CAPACITY * CELLS_PER_ENTRY) + 1;
   /** Wraps a position in `cells` and rounds it down to the start of a bucket. */
   private mask = MIN_CAPACITY * CELLS_PER_ENTRY - BUCKET_CELLS;
+
+  /** A table that is `temporary` may start from the memory of an earlier one, and is recycled in its turn. */
+  constructor(lifetime: 'temporary' | 'lasting' = 'lasting') {
+    this.lifetime = lifetime;
+  }
 
   /**
    * The key's index if it is present. Otherwise adds the key and returns `~index`, and the caller must assign
@@ -96,6 +111,13 @@ export class KeyTable<K, V> {
     this.values.length = 0;
     this.cells = new Int32Array();
     this.resize(MIN_CAPACITY);
+  }
+
+  /** Ends the table's use. `keys`, `values` and `hashes` stay as they are. */
+  recycle(): void {
+    const capacity = this.hashes.length;
+    if (capacity > LARGE_CAPACITY && this.size * 4 > capacity) spareCells = new WeakRef(this.cells);
+    this.cells = new Int32Array();
   }
 
   private home(hash: number): number {
@@ -158,7 +180,8 @@ export class KeyTable<K, V> {
     const own = typeof key === 'string' ? key : copyKey(key);
     const index = this.size;
     if (index === this.hashes.length) {
-      this.resize(index * 2);
+      const spare = index === LARGE_CAPACITY && this.lifetime === 'temporary' ? takeSpareCells() : undefined;
+      this.resize(spare ? spare.length / CELLS_PER_ENTRY : index * 2, spare);
       at = this.freeBucket(hash);
     }
     const { cells } = this;
@@ -180,10 +203,9 @@ export class KeyTable<K, V> {
   }
 
   /** Buckets lie in the order of their hashes at any size, so this writes from the front to the back. */
-  private resize(capacity: number): void {
+  private resize(capacity: number, cells = new Int32Array(capacity * CELLS_PER_ENTRY)): void {
     const { cells: old, hashes: oldHashes } = this;
     const hashes = new Int32Array(capacity);
-    const cells = new Int32Array(capacity * CELLS_PER_ENTRY);
     for (let index = 0; index < this.size; index++) hashes[index] = oldHashes[index] as number;
     this.cells = cells;
     this.hashes = hashes;
@@ -213,6 +235,12 @@ export class KeyTable<K, V> {
     }
     cells[gap] = 0;
   }
+}
+
+function takeSpareCells(): Int32Array<ArrayBuffer> | undefined {
+  const cells = spareCells?.deref();
+  spareCells = undefined;
+  return cells?.fill(0);
 }
 
 function indexOf(head: number): number {

@@ -1,6 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import { errorMessage } from '@millrace/common';
 import type { Chunk } from '@millrace/dataflow';
+import { type JsonReader, jsonReaderFor } from '../../json/json-reader.js';
+import { MISS } from '../../json/values.js';
 import type { TopicPartition } from '../protocol/log-requests.js';
 import { nameOf } from '../protocol/log-requests.js';
 import { readInt64 } from '../protocol/wire.js';
@@ -41,17 +43,25 @@ function parseText(bytes: Buffer, start: number, end: number): string {
   return text;
 }
 
-function parseJson(bytes: Buffer, start: number, end: number): unknown {
+function parseJson(reader: JsonReader, bytes: Buffer, start: number, end: number): unknown {
+  const known = reader.isResting ? MISS : reader.read(bytes, start, end);
+  if (known !== MISS && reader.at === end) return known;
   const hasByteOrderMark = bytes[start] === 0xef && bytes[start + 1] === 0xbb && bytes[start + 2] === 0xbf;
-  return JSON.parse(parseText(bytes, hasByteOrderMark ? start + 3 : start, end));
+  const value: unknown = JSON.parse(parseText(bytes, hasByteOrderMark ? start + 3 : start, end));
+  if (reader.isResting) reader.passedOver(1);
+  else reader.learn(value, bytes, start, end);
+  return value;
 }
 
 /** A copy, since a record that is kept must not keep its whole fetch. */
 const parseBytes = (bytes: Buffer, start: number, end: number): Buffer => Buffer.from(bytes.subarray(start, end));
 
-function parserOf(format: KafkaFormat): Parse {
-  if (typeof format !== 'function') return { text: parseText, json: parseJson, bytes: parseBytes }[format];
-  return (bytes, start, end) => format(parseBytes(bytes, start, end));
+/** `what` names the keys or the values of a topic. */
+function parserOf(format: KafkaFormat, what: string): Parse {
+  if (typeof format === 'function') return (bytes, start, end) => format(parseBytes(bytes, start, end));
+  if (format !== 'json') return { text: parseText, bytes: parseBytes }[format];
+  const reader = jsonReaderFor(what);
+  return (bytes, start, end) => parseJson(reader, bytes, start, end);
 }
 
 function readHeaders(cursor: Cursor, end: number): KafkaHeader[] {
@@ -79,8 +89,8 @@ export class RecordDecoder {
 
   constructor(range: TopicPartition & { readonly to: number }, decoding: Decoding) {
     this.#range = range;
-    this.#parseKey = parserOf(decoding.keyFormat);
-    this.#parseValue = parserOf(decoding.format);
+    this.#parseKey = parserOf(decoding.keyFormat, `keys of ${range.topic}`);
+    this.#parseValue = parserOf(decoding.format, `values of ${range.topic}`);
     this.#includeHeaders = decoding.includeHeaders;
   }
 

@@ -34,13 +34,14 @@ export function foldKernel({ aggregation, windows }: Grouping, input: KernelInpu
   const merge = (entry: unknown, record: Stamped): unknown => layout.add(entry, record[1], record[0]);
   const combiner = { name: KIND, create: (record: Stamped) => merge(layout.empty(), record), merge };
   return Flow.ofColumns(input.task, async function* () {
-    const table = new KeyTable<unknown, unknown>();
+    const table = new KeyTable<unknown, unknown>('temporary');
     const size = new SizeTracker(input.task.host.spillBytes);
     for await (const count of onlyInput<[unknown, Stamped]>(input).combineInto(table, combiner, size)) {
       if (!size.isFull(count, table.keys, table.values)) continue;
       yield { keys: [...table.keys], values: [...table.values] };
       table.clear();
     }
+    table.recycle();
     yield table;
   });
 }
