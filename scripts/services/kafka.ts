@@ -6,10 +6,10 @@ import { promisify } from 'node:util';
 import { mavenClassPath, runJavaTool } from '../maven.js';
 import { freePort, type RunningService, type Service, startServer } from './service.js';
 
-const VERSION = '4.4.0';
+export const KAFKA_VERSION = '4.4.0';
 const ARTIFACTS = [
-  `org.apache.kafka:kafka_2.13:${VERSION}`,
-  `org.apache.kafka:kafka-tools:${VERSION}`,
+  `org.apache.kafka:kafka_2.13:${KAFKA_VERSION}`,
+  `org.apache.kafka:kafka-tools:${KAFKA_VERSION}`,
   'org.slf4j:slf4j-simple:1.7.36',
 ];
 /** These favour a quick start over peak speed. */

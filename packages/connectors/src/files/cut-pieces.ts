@@ -62,6 +62,8 @@ export interface CutRules {
 
 export interface Cut {
   readonly pieces: Piece[];
+  /** Where each piece leaves the file. */
+  readonly ends: readonly Position[];
   readonly position: Position;
   /** True if it stopped for want of room. */
   readonly hasMore: boolean;
@@ -111,7 +113,7 @@ async function cutGzip(file: FileView, from: Position, room: Room, rules: CutRul
   room.records -= Math.max(0, lines - Math.max(0, (layout?.firstLine ?? 0) - range.line));
   const position = { offset: entry.size, lines: from.lines + lines, coding: 'gzip', layout };
   const pieces = lines > 0 ? [{ ...range, checksum: sum, coding: 'gzip', layout }] : [];
-  return { pieces, position, hasMore: false };
+  return { pieces, ends: pieces.map(() => position), position, hasMore: false };
 }
 
 /** Passes over the end of a line that was taken before the end was written. */
@@ -173,9 +175,10 @@ async function cutPlain(cutting: Cutting, from: Position, room: Room): Promise<C
   const { file, encoding, rules, pieces } = cutting;
   const { coding, layout } = from;
   const width = unitBytes(encoding);
+  const ends: Position[] = [];
   let at = from;
   while (at.offset < file.entry.size) {
-    if (room.records <= 0 || room.bytes <= 0) return { pieces, position: at, hasMore: true };
+    if (room.records <= 0 || room.bytes <= 0) return { pieces, ends, position: at, hasMore: true };
     if (at.unended) at = await pastLateEnd(file, at, encoding, rules);
     const { bytes, units, span, isLast } = await readBlock(cutting, at, room.records);
     let { lines, records } = span;
@@ -194,10 +197,11 @@ async function cutPlain(cutting: Cutting, from: Position, room: Room): Promise<C
       const own = checksum(taken);
       pieces.push({ location, fileId: entry.fileId, ...range, checksum: own, coding, layout });
       at = { offset: range.end, lines: at.lines + lines, coding, unended, sum: sumWith(at, taken, own), layout };
+      ends.push(at);
       room.records -= records;
       room.bytes -= length;
     }
     if (reachesTail) break;
   }
-  return { pieces, position: at, hasMore: false };
+  return { pieces, ends, position: at, hasMore: false };
 }

@@ -7,7 +7,7 @@ import { Audits } from './audits.js';
 import { basisOf, type Layout } from './csv/layout.js';
 import type { CsvSourceOptions } from './csv/options.js';
 import { readLayout, withCurrentLayouts } from './csv/sample.js';
-import { type Cut, cutPieces, type Room } from './cut-pieces.js';
+import type { Cut, Room } from './cut-pieces.js';
 import { FileView } from './file-view.js';
 import { FORMATS } from './formats.js';
 import { isPartialRow } from './framing.js';
@@ -17,6 +17,7 @@ import { Listing } from './listing.js';
 import type { FileSplit, Piece, ReadSettings } from './read-pieces.js';
 import { recognise, type Scan, type Sighting } from './recognise.js';
 import { Rota } from './rota.js';
+import { Scout } from './scout.js';
 import { shareOut } from './share-out.js';
 import { Stillness } from './stillness.js';
 
@@ -24,6 +25,8 @@ const log = createLogger('fileSource');
 
 const PLAN = 'plan/';
 const MAX_BATCH_BYTES_PER_TASK = 64 * MIB;
+/** A full batch of this size is a backlog that is worth reading ahead in. */
+const MIN_SCOUTED_BYTES = MIB;
 const CONCURRENT_LOOKS = 32;
 /** Between looks at files that must settle before the planner can say that there is nothing more. */
 const SETTLE_POLL_MS = 50;
@@ -65,6 +68,7 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
   readonly #stillness: Stillness;
   readonly #audits: Audits;
   readonly #rota = new Rota();
+  readonly #scout = new Scout();
   #horizon: Horizon | undefined;
   /** While it catches up, every name gets a look, and files that have yet to settle are waited for. */
   #catchUp: 'no' | 'wanted' | 'underWay' = 'no';
@@ -97,6 +101,7 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
 
   close(): void {
     this.#isClosed = true;
+    this.#scout.stop();
   }
 
   async advance(start: FileOffset | undefined, maxRecords: number): Promise<Advance<FileOffset> | undefined> {
@@ -120,9 +125,10 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
   }
 
   async #plan(start: FileOffset | undefined, maxRecords: number): Promise<Advance<FileOffset> | undefined> {
+    await this.#scout.finished;
     const draft = this.#newDraft(maxRecords);
     const { nowMs, room, pieces, warnings } = draft;
-    const allowed = room.records;
+    const allowed = { ...room };
     if (!this.#horizon) {
       this.#rota.turn(nowMs, () => this.#unlisted());
       if (this.#isRemote || this.#rota.wantsListing(nowMs)) await this.#list(draft);
@@ -141,11 +147,21 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
     if (warnings.length > MAX_WARNINGS_PER_BATCH) {
       log.warn(`There are ${warnings.length - MAX_WARNINGS_PER_BATCH} more such reports on ${this.#settings.pattern}.`);
     }
+    this.#scout.stop();
+    if (isFull(draft) && allowed.bytes - room.bytes >= MIN_SCOUTED_BYTES) this.#sendScout(allowed);
     if (pieces.length === 0) return undefined;
-    const records = allowed - room.records;
+    const records = allowed.records - room.records;
     const offset = { plan: (start?.plan ?? 0) + 1, lines: (start?.lines ?? 0) + records };
     this.#context.ledger.set(PLAN + offset.plan, shareOut(pieces, this.#context.parallelism));
     return { offset, records };
+  }
+
+  #sendScout(room: Draft['room']): void {
+    const { csv, encoding } = this.#settings;
+    // Where a CSV file's rows end depends on a layout that only the planner can settle.
+    if (csv || this.#isClosed) return;
+    const files = this.#rota.next(room.files).map((location) => [location, this.#files.at(location)] as const);
+    this.#scout.start(files, room, { encoding, maxLineBytes: this.#context.maxLineBytes });
   }
 
   async splits(_start: FileOffset | undefined, { plan }: FileOffset): Promise<FileSplit[]> {
@@ -323,7 +339,7 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
       layout = csv && (await this.#layout(sighting, csv, draft));
       if (csv && !layout) return undefined;
       const rules = { encoding, maxLineBytes, layout, hasSettled, takesUnended, onLineCut };
-      return await cutPieces(view, known, room, rules);
+      return await this.#scout.cut(view, known, room, rules);
     } catch (error) {
       if (errorCode(error) !== 'CORRUPT_FILE' || hasSettled()) throw error;
       return undefined;
