@@ -14,6 +14,9 @@ const START_ALLOWANCE_MS = 20_000;
 /** These would override the limits that the launch sets, for every thread. */
 const HEAP_FLAGS = /--max[-_](?:old[-_]space|semi[-_]space|heap)[-_]size(?:[-_]percentage)?[= ]\d+/g;
 
+/** An executor's main thread only passes messages and blocks on. V8 would let its young generation grow to 32 MiB. */
+const EXECUTOR_SEMI_SPACE_MB = 1;
+
 /** A process that the child has started may hold its output open long after its own exit. */
 const OUTPUT_GRACE_MS = 200;
 
@@ -63,12 +66,16 @@ function whenFrozen(lifeline: Socket, timeoutMs: number, onFrozen: () => void): 
 
 export async function spawnChild({ role, launch, heapBytes, frozenAfterMs, cwd, stdio }: SpawnOptions): Promise<Child> {
   const flags = heapBytes === undefined ? [] : [`--max-old-space-size=${Math.ceil(heapBytes / MIB)}`];
-  const entry = fileURLToPath(new URL(`./${role}-process.js`, import.meta.url));
+  if (role === 'executor') flags.push(`--max-semi-space-size=${EXECUTOR_SEMI_SPACE_MB}`);
+  const entries = [
+    fileURLToPath(new URL('./launch.js', import.meta.url)),
+    new URL(`./${role}-process.js`, import.meta.url).href,
+  ];
   const NODE_OPTIONS = process.env.NODE_OPTIONS?.replace(HEAP_FLAGS, '');
   // The secret goes with the launch, so that a program that prints its environment does not log it.
   const env = { ...process.env, NODE_OPTIONS, MILLRACE_SECRET: undefined };
   const security = currentSecurity();
-  const child = spawn(process.execPath, [...flags, entry], {
+  const child = spawn(process.execPath, [...flags, ...entries], {
     cwd,
     env,
     stdio: [...stdio.map((end) => (typeof end === 'string' ? end : 'pipe')), 'pipe', 'pipe'],
