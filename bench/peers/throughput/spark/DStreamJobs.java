@@ -13,7 +13,6 @@ import org.apache.spark.streaming.*;
 import org.apache.spark.streaming.api.java.*;
 import org.apache.spark.streaming.kafka010.*;
 import org.apache.spark.streaming.scheduler.*;
-import org.apache.spark.unsafe.types.UTF8String;
 import org.apache.spark.util.ManualClock;
 import scala.Tuple2;
 import scala.reflect.ClassTag;
@@ -22,7 +21,6 @@ import scala.reflect.ClassTag;
 @SuppressWarnings("deprecation")
 public final class DStreamJobs {
   private static final Duration INTERVAL = Durations.seconds(1);
-  private static final UTF8String PATTERN = UTF8String.fromString("millrace");
 
   private final Assignment job;
   private final JavaStreamingContext ssc;
@@ -80,7 +78,7 @@ public final class DStreamJobs {
 
   private void define(Output output) throws Exception {
     switch (job.workload()) {
-      case "grep" -> lines(line -> UTF8String.fromBytes(line.getBytes(), 0, line.getLength()).contains(PATTERN) ? true : null)
+      case "grep" -> lines(line -> decode(line).contains("millrace") ? true : null)
           .foreachRDD((found, time) -> output.save(batchAt(time), List.of(Long.toString(found.count()))));
       case "word-count" -> saveTotals(words().reduceByKey(Long::sum, partitioner), key -> key, null, output);
       case "top-k" -> words()
@@ -90,7 +88,7 @@ public final class DStreamJobs {
       case "yahoo" -> yahoo(output);
       // Few keys repeat within a task, so combining before the shuffle would only cost.
       case "running-counts" -> saveTotals(
-          lines(line -> new String(line.getBytes(), 0, line.getLength(), StandardCharsets.UTF_8))
+          lines(DStreamJobs::decode)
               .mapToPair(key -> new Tuple2<>(key, 1L))
               .<Long>combineByKey(one -> one, Long::sum, Long::sum, partitioner, false),
           key -> key, null, output);
@@ -105,6 +103,11 @@ public final class DStreamJobs {
   private <T> JavaDStream<T> lines(Function<Text, T> parse) {
     return JavaDStream.fromDStream(new BatchFiles(ssc.ssc(), job), ClassTag.apply(Tuple2.class))
         .mapPartitions(part -> Records.parsed(part, line -> parse.call(line._2())));
+  }
+
+  /** Unlike Text.toString, this uses the processor's vector instructions. */
+  private static String decode(Text line) {
+    return new String(line.getBytes(), 0, line.getLength(), StandardCharsets.UTF_8);
   }
 
   private JavaPairDStream<String, Long> words() {
