@@ -2,7 +2,7 @@
 // them: a process starts by loading a handful of files, and any chunk finds an entry at `./<name>.js`.
 // `--types` also writes the declarations.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
@@ -19,8 +19,9 @@ const entryPoints = readdirSync(join(root, 'packages'))
   .map((file) => ({ in: file, out: basename(file, '.ts') }));
 
 rmSync(dist, { recursive: true, force: true });
-await build({
+const { outputFiles } = await build({
   entryPoints,
+  write: false,
   outdir: dist,
   bundle: true,
   splitting: true,
@@ -31,6 +32,10 @@ await build({
   define: { MILLRACE_VERSION: JSON.stringify(manifest.version) },
   logLevel: 'warning',
 });
+mkdirSync(dist);
+// esbuild turns every top-level const into a var, which V8 must then load and check in each turn of a hot loop.
+for (const { path, text } of outputFiles)
+  writeFileSync(path, text.replace(/^var (?=[A-Z][A-Z\d_]+ = |\[[A-Z])/gm, 'const '));
 
 // The dashboard's pages, for a browser.
 const web = join(root, 'packages/dashboard/src/web');

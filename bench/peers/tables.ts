@@ -22,7 +22,7 @@ function section(group: Comparison['group'], comparisons: readonly Comparison[])
   const isGrowth = group === 'Growth';
   const rows = comparisons.map((one) => [
     `${one.measure}, ${one.unit}`,
-    spread(one.ours),
+    isGrowth || !one.ours.variant ? spread(one.ours) : `${one.ours.variant}: ${spread(one.ours)}`,
     ...(isGrowth ? [] : [nameOf(one.theirs)]),
     spread(one.theirs),
     ...verdict(ratioOf(one), one.target),
@@ -47,7 +47,7 @@ export function tables(comparisons: readonly Comparison[]): string {
       : [[`${measure}, ${unit}`, others.map((one) => `${nameOf(one)}: ${spread(one)}`).join('; ')]],
   );
   if (others.length > 0) {
-    const summary = '<summary>What else was tried for the peers, and did worse</summary>';
+    const summary = '<summary>What else was tried, and did worse</summary>';
     sections.push(`<details>\n${summary}\n\n${table(['Measure', 'Results'], others)}\n\n</details>`);
   }
   return sections.join('\n\n');

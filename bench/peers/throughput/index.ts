@@ -32,11 +32,19 @@ export const throughput: Part = async (settings) => {
     const fastestFirst = (engine: string): Series[] =>
       results.filter((one) => one.engine === engine).sort((a, b) => median(b.samples) - median(a.samples));
     for (const [engine, atLeast] of Object.entries(TARGETS)) {
-      const [ours] = fastestFirst(engine === 'Plain loop' ? 'Millrace on one core' : 'Millrace');
+      const [ours, ...slower] = fastestFirst(engine === 'Plain loop' ? 'Millrace on one core' : 'Millrace');
       const [theirs, ...others] = fastestFirst(engine);
       if (!ours || !theirs) continue;
       const target = { atLeast };
-      comparisons.push({ group: 'Throughput', measure: title, unit: `M ${unit}/s`, ours, theirs, others, target });
+      comparisons.push({
+        group: 'Throughput',
+        measure: title,
+        unit: `M ${unit}/s`,
+        ours,
+        theirs,
+        target,
+        others: engine === 'Spark' ? [...slower, ...others] : others,
+      });
     }
   }
   return comparisons;

@@ -9,6 +9,7 @@ export { gunzip, isGzip, openUtf8, refuseOtherFormats } from './text/file-bytes.
 export { type FoundFile, findFiles, isDataFileName } from './text/find-files.js';
 export { lineBlocks, TOO_LONG } from './text/line-blocks.js';
 export { LineBuffer, type LineBufferOptions } from './text/line-buffer.js';
+export { LineBytes } from './text/line-bytes.js';
 export {
   afterLastLineEnd,
   asBuffer,
@@ -25,7 +26,7 @@ export {
   splitValid,
   startOfNextLine,
 } from './text/lines.js';
-export { printLines, textLine } from './text/print-lines.js';
+export { type Printer, printLines, textLine } from './text/print-lines.js';
 export { decodeText, readText, readTextSplit, type TextChunk, type TextOptions } from './text/read-text.js';
 export { planTextSplits, type SplitOptions, type TextSplit } from './text/splits.js';
 export { invalidText, lineTooLong } from './text/text-errors.js';

@@ -1,7 +1,7 @@
 // Runs one of the jobs over the whole input for each pass, with checkpoints and an exactly-once file sink.
 import { Context, fileSink, StreamingContext } from 'millrace';
 import type { Assignment, Pass, Timing } from '../contender.js';
-import { INTERVAL_MS, JOBS } from './jobs.js';
+import { INTERVAL_MS, JOBS, type Row } from './jobs.js';
 import { servePasses } from './passes.js';
 
 interface Commit {
@@ -9,13 +9,14 @@ interface Commit {
   readonly records: number;
 }
 
+const api = process.argv.at(-2);
 // The input decides the size of a batch, as it does for the peers, and no batch time is skipped.
 const context = new Context({ conf: { 'streaming.backpressure.enabled': false, 'streaming.maxLateBatches': 1e9 } });
 
 async function run(assignment: Assignment, { output, checkpoint }: Pass): Promise<Commit[]> {
   const job = JOBS[assignment.workload];
-  const sink = fileSink<string>(output, { format: 'text' });
-  if ('query' in job) {
+  const sink = fileSink<Row>(output, { format: 'csv', columns: job.columns, header: false });
+  if (job.query && api === 'Dataset') {
     const options = { outputMode: job.outputMode, trigger: 'availableNow', checkpoint };
     const query = await job.query(context, assignment).writeStream(sink, options);
     await query.awaitTermination();
@@ -27,7 +28,7 @@ async function run(assignment: Assignment, { output, checkpoint }: Pass): Promis
   const commits: Commit[] = [];
   const ssc = new StreamingContext({ context, batchInterval: INTERVAL_MS });
   ssc.checkpoint(checkpoint);
-  job.stream(ssc, assignment).writeTo(sink);
+  job.stream?.(ssc, assignment).writeTo(sink);
   ssc.addStreamingListener({
     onBatchCompleted({ numRecords }) {
       commits.push({ at: Date.now(), records: numRecords });

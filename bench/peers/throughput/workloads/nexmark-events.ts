@@ -40,6 +40,10 @@ export interface Bid {
 
 export type NexmarkEvent = Person | Auction | Bid;
 
+/** The first event's time, and how much event time a batch holds. */
+export const START = 1_700_000_000_000;
+export const BATCH_MS = 2000;
+
 const [ACTIVE_PEOPLE, OPEN_AUCTIONS, HOT_EVERY] = [1000, 100, 100];
 const STATES = ['AZ', 'CA', 'ID', 'OR', 'WA', 'WY'];
 const CHANNELS = ['search', 'social', 'mail', 'direct'];

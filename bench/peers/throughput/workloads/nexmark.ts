@@ -1,9 +1,8 @@
 // Nexmark's queries 1, 5 and 8, over JSON lines. A batch holds two seconds of event time.
-import { type NexmarkEvent, nexmarkEvents } from './nexmark-events.js';
+import { BATCH_MS, type NexmarkEvent, nexmarkEvents, START } from './nexmark-events.js';
 import { addTo, BATCHES, checkWindowRows, type Input, type Workload, writeBatches } from './workload.js';
 
-const START = 1_700_000_000_000;
-const [BATCH_MS, WINDOW_MS] = [2000, 10_000];
+const WINDOW_MS = 10_000;
 const END = START + BATCHES * BATCH_MS;
 /** An engine learns that a window has closed from later input, and one may say so a batch late. */
 const LAST_REQUIRED_END = END - 2 * BATCH_MS;

@@ -1,6 +1,6 @@
 // What differs between file formats. Finding, following and publishing files is the same for all of them.
 import { jsonLine } from '@millrace/common';
-import { textLine } from '@millrace/storage';
+import { type Printer, textLine } from '@millrace/storage';
 import { type CsvPrinting, csvPrinter } from './csv/print-rows.js';
 import { isWholeJson } from './json-lines.js';
 
@@ -9,7 +9,7 @@ export interface Format {
   /** Whether a last line with no end is whole, or undefined if only time can tell. */
   readonly isWhole: (line: string) => boolean | undefined;
   /** What prints a file's first line, if it has one, and each record, without their line ends. */
-  readonly printer: (csv: CsvPrinting) => { readonly header?: string | undefined; print(record: unknown): string };
+  readonly printer: (csv: CsvPrinting) => Printer & { readonly header?: string | undefined };
 }
 
 export type FormatName = 'text' | 'jsonl' | 'csv';

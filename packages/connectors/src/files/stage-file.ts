@@ -24,8 +24,8 @@ export async function stageFile(
   chunks: AsyncIterable<readonly unknown[]>,
   task: TaskContext,
 ): Promise<string | undefined> {
-  const { header, print } = FORMATS[format].printer(csv);
-  const parts = printLines(chunks, print);
+  const { header, ...printer } = FORMATS[format].printer(csv);
+  const parts = printLines(chunks, printer);
   try {
     const first = await parts.next();
     if (first.done) return undefined;

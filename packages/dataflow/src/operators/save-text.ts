@@ -18,7 +18,7 @@ export async function saveTask<T>(staging: string, { flow, task }: ConsumerInput
     for await (const { records } of flow.chunks()) yield records;
   }
   const file = `attempt-${task.id}`;
-  await (await openStore(staging)).write(file, printLines(chunks(), textLine));
+  await (await openStore(staging)).write(file, printLines(chunks(), { print: textLine }));
   return file;
 }
 

@@ -1,11 +1,12 @@
 import { jsonLine, MillraceError } from '@millrace/common';
-import { CR, countLineEnds } from './lines.js';
+import { LineBytes } from './line-bytes.js';
+import { CR, countLineEnds, LF } from './lines.js';
 
 const LINE_BREAK = /[\n\r]/;
 const EXCERPT_CHARS = 60;
 const WRITE_BYTES = 512 * 1024;
-/** Few enough for the lines to die young. */
-const JOIN_CHARS = 32 * 1024;
+/** Enough to be worth a call into Node's encoder. */
+const JOIN_CHARS = 8 * 1024;
 
 /** A string as it stands, a number in decimal, and anything else as JSON. */
 export function textLine(record: unknown): string {
@@ -18,29 +19,45 @@ export function textLine(record: unknown): string {
   });
 }
 
+/** Neither function writes a line end. */
+export interface Printer {
+  readonly print: (record: unknown) => string;
+  /** A quicker way to the same bytes, for some records. After false, what it wrote is taken back. */
+  readonly write?: ((record: unknown, out: LineBytes) => boolean) | undefined;
+}
+
 /** A line for each record, as UTF-8 in parts that are worth a write. No part is empty. */
 export async function* printLines(
   chunks: AsyncIterable<readonly unknown[]>,
-  print: (record: unknown) => string,
+  { print, write }: Printer,
 ): AsyncGenerator<Uint8Array> {
-  let parts: Buffer[] = [];
-  let length = 0;
+  const out = new LineBytes();
   for await (const records of chunks) {
     for (let start = 0; start < records.length; ) {
-      const { bytes, count } = printSome(records, start, print);
-      start += count;
-      parts.push(bytes);
-      length += bytes.length;
-      if (length < WRITE_BYTES) continue;
-      yield Buffer.concat(parts);
-      [parts, length] = [[], 0];
+      const next = write ? writeSome(records, start, write, out) : start;
+      start = next > start ? next : printSome(records, start, print, out);
+      if (out.length >= WRITE_BYTES) yield out.take();
     }
   }
-  if (length > 0) yield Buffer.concat(parts);
+  if (out.length > 0) yield out.take();
+}
+
+/** Like `printSome`, it returns the index of the first record that it left. */
+function writeSome(records: readonly unknown[], start: number, write: NonNullable<Printer['write']>, out: LineBytes) {
+  let at = start;
+  for (; at < records.length && out.length < WRITE_BYTES; at++) {
+    const before = out.length;
+    if (!write(records[at], out)) {
+      out.length = before;
+      break;
+    }
+    out.byte(LF);
+  }
+  return at;
 }
 
 /** Text is checked for line breaks once it is joined, since a look at each string would first copy it into one piece. */
-function printSome(records: readonly unknown[], start: number, print: (record: unknown) => string) {
+function printSome(records: readonly unknown[], start: number, print: Printer['print'], out: LineBytes): number {
   const isText = print === textLine;
   const lines: string[] = [];
   for (let at = start, chars = 0; at < records.length && chars < JOIN_CHARS; at++) {
@@ -51,7 +68,7 @@ function printSome(records: readonly unknown[], start: number, print: (record: u
   }
   const count = lines.length;
   lines.push('');
-  const bytes = Buffer.from(lines.join('\n'));
+  const bytes = out.text(lines.join('\n'));
   if (isText && (bytes.includes(CR) || countLineEnds(bytes) !== count)) for (const line of lines) textLine(line);
-  return { bytes, count };
+  return start + count;
 }

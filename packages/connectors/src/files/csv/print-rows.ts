@@ -1,7 +1,9 @@
 // Records as CSV rows that a spreadsheet shows as they are, and that `fileSource` reads back.
 import { jsonLine, MillraceError } from '@millrace/common';
+import type { Printer } from '@millrace/storage';
 import { escapeFormula } from './formulas.js';
 import type { CsvSinkOptions } from './options.js';
+import { plainRowWriter } from './plain-rows.js';
 
 const MAX_COLUMNS = 16_384;
 /** Any delimiter that a reader might try, blanks that it might trim, and starts that it might take for a mark. */
@@ -51,7 +53,7 @@ function textOf(value: unknown): string {
   return json.startsWith('"') ? JSON.parse(json) : json;
 }
 
-export function csvPrinter(settings: CsvPrinting): { header: string | undefined; print(record: unknown): string } {
+export function csvPrinter(settings: CsvPrinting): Printer & { header: string | undefined } {
   const { delimiter = ',', columns = settings.found, escapeFormulas = true } = settings;
   const known = new Set(columns);
   const cell = (value: unknown): string => {
@@ -73,7 +75,8 @@ export function csvPrinter(settings: CsvPrinting): { header: string | undefined;
     }
     return row(columns.map((name) => cell(ownOrInherited(fields, name))));
   };
-  return { header: settings.header === false ? undefined : row(columns.map(cell)), print };
+  const write = plainRowWriter(columns, delimiter, settings.columns !== undefined);
+  return { header: settings.header === false ? undefined : row(columns.map(cell)), print, write };
 }
 
 /** A getter of a class counts, but not what every object inherits, such as `constructor`. */

@@ -29,9 +29,14 @@ interface Grouping {
 }
 
 /** Folds a partition's rows into one entry for each key, before the shuffle. */
-export function foldKernel({ aggregation, windows }: Grouping, input: KernelInput): Flow<[unknown, unknown]> {
+export function foldKernel(
+  { aggregation, windows, stamped }: Grouping & { readonly stamped: boolean },
+  input: KernelInput,
+): Flow<[unknown, unknown]> {
   const layout = layoutOf(aggregation, windows);
-  const merge = (entry: unknown, record: Stamped): unknown => layout.add(entry, record[1], record[0]);
+  const merge = stamped
+    ? (entry: unknown, record: Stamped): unknown => layout.add(entry, record[1], record[0])
+    : (entry: unknown, row: unknown): unknown => aggregation.add(entry, row, 0);
   const combiner = { name: KIND, create: (record: Stamped) => merge(layout.empty(), record), merge };
   return Flow.ofColumns(input.task, async function* () {
     const table = new KeyTable<unknown, unknown>('temporary');
@@ -144,7 +149,12 @@ export function aggregateNode(
   checkAggregates(aggregates);
   const grouping = { aggregation: new Aggregation(aggregates), windows };
   const closes = windows !== undefined && parent.watermarking !== undefined;
-  const keying = { keyOf, window: windows?.kind === 'tumbling' ? windows : undefined, trial: grouping.aggregation };
+  const keying = {
+    keyOf,
+    window: windows?.kind === 'tumbling' ? windows : undefined,
+    isBare: true,
+    trial: grouping.aggregation,
+  };
   // Totals are stored by position. Without the names, two sums that changed places would take each other's.
   const kinds = Object.entries(aggregates).map(([name, { kind }]) => `${name}: ${kind ?? 'custom'}`);
   return {
@@ -165,7 +175,7 @@ export function aggregateNode(
         clock: closes && !isComplete ? 'eventTime' : undefined,
         byWindow: windows?.kind !== 'session',
         lateBefore: (watermarkMs) => closedBefore(windows as Windows, watermarkMs),
-        prepare: (keyed) => addKernel(keyed, KIND, call(foldKernel, grouping), false),
+        prepare: (keyed) => addKernel(keyed, KIND, call(foldKernel, { ...grouping, stamped: parent.stamped }), false),
         update: (watermarks) => call(updateAggregate, { ...grouping, ...watermarks, mode }),
         fromState: isComplete ? (state) => addKernel(state, KIND, call(allRowsKernel, grouping), false) : undefined,
       });

@@ -46,6 +46,8 @@ export interface Keying {
   readonly keyOf: (row: never) => unknown;
   /** With it, the key is `[key, start]`, for the tumbling window that holds the row. */
   readonly window?: FixedWindows | undefined;
+  /** With it, rows that have no event time become `[key, row]`. */
+  readonly isBare?: boolean;
   /** When failing records are set aside, this is tried on each row first, while the row can still be left out. */
   readonly trial?: { test(row: never, time: number): unknown } | undefined;
 }
@@ -58,10 +60,20 @@ interface Admission extends Keying {
 
 /** Turns a parent's records into `[key, [time, row]]`, without the late ones. A row with no event time gets 0. */
 export function admitKernel(
-  { name, stamped, late, keyOf, window, trial }: Admission,
+  { name, stamped, late, keyOf, window, isBare, trial }: Admission,
   input: KernelInput,
-): Flow<[unknown, Stamped]> {
+): Flow<[unknown, unknown]> {
   let flow = onlyInput(input);
+  if (!stamped && isBare) {
+    const { badRecords } = input;
+    const tried = (row: never) => {
+      const key = keyOf(row);
+      hashKey(key);
+      trial?.test(row, 0);
+      return [key, row];
+    };
+    return flow.with({ kind: 'map', name, fn: badRecords ? tried : (row: never) => [keyOf(row), row], badRecords });
+  }
   if (!stamped) flow = flow.with({ kind: 'map', name, fn: (row) => [0, row] });
   if (late) {
     const { beforeMs } = late;
