@@ -1,6 +1,7 @@
 export { ABANDONED_AFTER_MS, Epoch, padded } from './log/epoch.js';
 export { damaged, FILE_HEADER_BYTES, fileHeader, frame, readFrame, readSealed, writeSealed } from './log/frames.js';
 export { Journal, type JournalContents, readJournal } from './log/journal.js';
+export { folded } from './scan/crc.js';
 export { absoluteLocation, GLOB, openStore, openTree } from './store/open-store.js';
 export { RangeReader, REUSED_RANGE_BYTES } from './store/range-reader.js';
 export type { Appender, ByteRange, Entry, Store } from './store/store.js';

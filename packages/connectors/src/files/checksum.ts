@@ -1,10 +1,14 @@
 import { crc32 } from 'node:zlib';
+import { folded } from '@millrace/storage';
 
 /** CRC-32's polynomial. Here, as in the checksum itself, the top bit is the lowest power. */
 const POLYNOMIAL = 0xedb88320;
 const X_TO_THE_8TH = 1 << 23;
 
-export const checksum = (bytes: Uint8Array, before = 0): number => (bytes.length === 0 ? before : crc32(bytes, before));
+const quickCrc32 = folded('foldCrc32', crc32);
+
+export const checksum = (bytes: Uint8Array, before = 0): number =>
+  bytes.length === 0 ? before : quickCrc32(bytes, before);
 
 function multiply(a: number, b: number): number {
   let product = 0;

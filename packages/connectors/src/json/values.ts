@@ -72,11 +72,18 @@ export class Values {
   }
 
   private number(start: number): unknown {
-    const { bytes, end } = this;
+    const { bytes, view, end } = this;
     const first = start < end && bytes[start] === MINUS ? start + 1 : start;
     let digits = 0;
     let point = -1;
     let at = first;
+    for (; at + 4 <= end; at += 4) {
+      const word = view.getInt32(at, true) ^ 0x30303030;
+      if (((word | (word + 0x06060606)) & 0xf0f0f0f0) !== 0) break;
+      // Four digits, the first in the lowest byte, become two pairs and then one number.
+      const pairs = (Math.imul(word, 10) + (word >>> 8)) & 0x00ff00ff;
+      digits = digits * 10_000 + ((pairs & 0xff) * 100 + (pairs >>> 16));
+    }
     for (; at < end; at++) {
       const digit = (bytes[at] as number) - ZERO;
       if (digit >= 0 && digit <= 9) digits = digits * 10 + digit;

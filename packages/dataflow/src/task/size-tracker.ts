@@ -28,6 +28,8 @@ export class ChunkPace implements Pace {
 
   /** Notes a finished chunk of `count` records, held in `parts`. */
   note(count: number, ...parts: readonly unknown[]): void {
+    // A source's own small chunks come far below the limit, and a look at each would cost more than it tells.
+    if (count * MAX_RAMP < this.records) return;
     this.records = Math.min(this.records * MAX_RAMP, recordsPerChunk(sizeOfAll(parts) / count));
   }
 }

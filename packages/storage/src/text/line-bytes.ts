@@ -1,6 +1,7 @@
 const FIRST_BYTES = 4096;
 const MAX_INTEGER_BYTES = 17;
 const BILLION = 1e9;
+const POWERS_OF_TEN = Int32Array.from({ length: 10 }, (_, power) => 10 ** power);
 const [ZERO, MINUS] = [0x30, 0x2d];
 
 /** Output that is written straight as UTF-8, for printers that would otherwise make a string of each number and cell. */
@@ -40,9 +41,12 @@ export class LineBytes {
     this.reserve(MAX_INTEGER_BYTES);
     if (value < 0) this.bytes[this.length++] = MINUS;
     const size = Math.abs(value);
-    const billions = Math.floor(size / BILLION);
-    if (billions > 0) this.digits(billions | 0, 1);
-    this.digits((size - billions * BILLION) | 0, billions > 0 ? 9 : 1);
+    if (size < BILLION) this.digits(size | 0, 1);
+    else {
+      const billions = Math.floor(size / BILLION);
+      this.digits(billions | 0, 1);
+      this.digits((size - billions * BILLION) | 0, 9);
+    }
   }
 
   /** Gives all that has been written, to keep, and starts again. */
@@ -52,14 +56,16 @@ export class LineBytes {
     return taken;
   }
 
+  /** Below a billion, with zeros before it up to `least` digits. */
   private digits(value: number, least: number): void {
     const { bytes, length } = this;
-    let count = 1;
-    for (let bound = 10; bound <= value; bound *= 10) count++;
-    if (count < least) count = least;
-    for (let at = length + count - 1, rest = value; at >= length; at--) {
+    let rest = value | 0;
+    // The count of bits gives the count of digits, or one too many.
+    const guess = (((32 - Math.clz32(rest)) * 1233) >> 12) + 1;
+    const count = Math.max(least, guess - Number(rest < (POWERS_OF_TEN[guess - 1] as number)));
+    for (let at = length + count - 1; at >= length; at--) {
       const tens = (rest / 10) | 0;
-      bytes[at] = ZERO + rest - tens * 10;
+      bytes[at] = ZERO + rest - Math.imul(tens, 10);
       rest = tens;
     }
     this.length = length + count;

@@ -2,6 +2,7 @@
 // character, so bytes can be cut into lines without being decoded.
 import { isAscii, isUtf8 } from 'node:buffer';
 import { MIB } from '@millrace/common';
+import { BLOCK_BYTES, kernels, WORD_BYTES } from '../scan/kernels.js';
 import { invalidText } from './text-errors.js';
 
 export const DEFAULT_MAX_LINE_BYTES = 16 * MIB;
@@ -10,8 +11,7 @@ export const CR = 0x0d;
 
 /** Even as two-byte text, a string of about this size is still cheap for V8 to allocate and to drop. */
 const PIECE_BYTES = 60 * 1024;
-const SAMPLE_LINES = 32;
-const SHORT_LINE_BYTES = 64;
+const MIN_KERNEL_BYTES = 4096;
 const LINE_END = /\r\n?|\n/;
 
 /** A view of the same memory with Buffer's native searches. */
@@ -79,33 +79,16 @@ export function countLineEnds(bytes: Buffer): number {
   return count;
 }
 
-/** A native search is quick for each byte and dear for each line, so it gives way once the lines prove short. */
 function countLineFeeds(bytes: Buffer): number {
-  let count = 0;
-  for (let at = bytes.indexOf(LF); at >= 0; at = bytes.indexOf(LF, at + 1)) {
-    if (++count > SAMPLE_LINES && at < count * SHORT_LINE_BYTES) return count + countByWords(bytes.subarray(at + 1));
+  let [count, start] = [0, 0];
+  const loaded = bytes.length >= MIN_KERNEL_BYTES && kernels();
+  for (const end = bytes.length - (bytes.length % WORD_BYTES); loaded && start < end; ) {
+    const length = Math.min(BLOCK_BYTES, end - start);
+    loaded.bytes.set(bytes.subarray(start, start + length));
+    count += loaded.countLineFeeds(0, length);
+    start += length;
   }
-  return count;
-}
-
-/** 1 in each of the four bytes that is a line feed, and 0 in the others. */
-function lineFeedsIn(word: number): number {
-  const zeroed = word ^ 0x0a0a0a0a;
-  return (~(((zeroed & 0x7f7f7f7f) + 0x7f7f7f7f) | zeroed) >>> 7) & 0x01010101;
-}
-
-function countByWords(bytes: Buffer): number {
-  const first = Math.min(bytes.length, -bytes.byteOffset & 3);
-  const length = ((bytes.length - first) >>> 4) * 4;
-  const words = length > 0 ? new Int32Array(bytes.buffer, bytes.byteOffset + first, length) : new Int32Array();
-  let count = 0;
-  for (let at = 0; at < length; at += 4) {
-    const a = lineFeedsIn(words[at] as number) + lineFeedsIn(words[at + 1] as number);
-    const b = lineFeedsIn(words[at + 2] as number) + lineFeedsIn(words[at + 3] as number);
-    count += Math.imul(a + b, 0x01010101) >>> 24;
-  }
-  for (let at = 0; at < first; at++) if (bytes[at] === LF) count++;
-  for (let at = first + length * 4; at < bytes.length; at++) if (bytes[at] === LF) count++;
+  for (let at = bytes.indexOf(LF, start); at >= 0; at = bytes.indexOf(LF, at + 1)) count++;
   return count;
 }
 

@@ -1,4 +1,5 @@
 // The two hashes that Kafka's formats fix. Node has neither.
+import { folded } from '@millrace/storage';
 
 /** Eight tables of 256 entries, for eight bytes a step. */
 const TABLES = new Int32Array(8 * 256);
@@ -12,10 +13,9 @@ for (let byte = 0; byte < 256; byte++) {
 
 const entry = (table: number, byte: number): number => TABLES[(table << 8) | (byte & 255)] as number;
 
-/** CRC-32C, which guards a record batch. */
-export function crc32c(bytes: Uint8Array): number {
+function byTables(bytes: Uint8Array, before: number): number {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-  let crc = -1;
+  let crc = ~before;
   let at = 0;
   for (const last = bytes.length - 8; at <= last; at += 8) {
     const low = crc ^ view.getInt32(at, true);
@@ -26,6 +26,11 @@ export function crc32c(bytes: Uint8Array): number {
   for (; at < bytes.length; at++) crc = (crc >>> 8) ^ entry(0, crc ^ view.getUint8(at));
   return ~crc >>> 0;
 }
+
+const quickCrc32c = folded('foldCrc32c', byTables);
+
+/** CRC-32C, which guards a record batch. */
+export const crc32c = (bytes: Uint8Array): number => quickCrc32c(bytes, 0);
 
 const MIX = 0x5bd1e995;
 const SEED = 0x9747b28c;
