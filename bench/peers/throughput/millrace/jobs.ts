@@ -85,7 +85,7 @@ export const JOBS: Readonly<Record<WorkloadName, Job>> = {
     stream: (ssc, assignment) =>
       ssc
         .stream(lines(assignment))
-        .filter((line) => line.includes('millrace'))
+        .filter((line) => /millrace/.test(line))
         .count()
         .map((lines) => [lines]),
   },

@@ -34,6 +34,7 @@ import {
   type ThreadSetup,
   type ToThread,
 } from './messages.js';
+import { collectLessIfLarge } from './heap-growth.js';
 
 /** Up to this much of a task's blocks goes out with its result, in place of a call for each. */
 const SMALL_BLOCKS_BYTES = 16 * 1024;
@@ -170,6 +171,7 @@ class ThreadServer {
     this.#small = undefined;
     await flushConsole();
     this.post({ kind: 'taskEnded', outcome, smallBlocks: outcome.$case === 'succeeded' ? smallBlocks : [] }, transfer);
+    collectLessIfLarge();
   }
 
   async #runDaemon(code: Uint8Array): Promise<void> {

@@ -1,6 +1,7 @@
-import { constants, readFileSync, type Stats, statSync } from 'node:fs';
+import { constants, readFileSync, readSync, type Stats, statSync } from 'node:fs';
 import { type FileHandle, link, open, readdir, rename, rm, stat, unlink } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isMainThread } from 'node:worker_threads';
 import { errorCode, MillraceError } from '@millrace/common';
 import { DRAFT_NAME, draftName } from './drafts.js';
@@ -167,7 +168,8 @@ export class LocalStore implements Store {
   async openFile(path: string): Promise<OpenFile> {
     const file = await this.#attempt('read', path, (target) => open(target, 'r'));
     return {
-      readInto: (buffer, start) => this.#attempt('read', path, () => readInto(file, buffer, start)),
+      blocks: !isMainThread,
+      readInto: (buffer, start) => this.#attempt('read', path, () => readInto(file, buffer, start, !isMainThread)),
       close: () => release(file),
     };
   }
@@ -239,10 +241,14 @@ async function readRange(file: FileHandle, start: number, end: number): Promise<
   return bytes;
 }
 
-async function readInto(file: FileHandle, buffer: Uint8Array, start: number): Promise<Uint8Array> {
+/** A read that `blocks` leaves the bytes in this core's cache. The thread still hears its messages between reads. */
+async function readInto(file: FileHandle, buffer: Uint8Array, start: number, blocks = false): Promise<Uint8Array> {
+  if (blocks) await nextTurn();
   for (let filled = 0; filled < buffer.length; ) {
     const length = Math.min(MAX_READ_BYTES, buffer.length - filled);
-    const { bytesRead } = await file.read(buffer, filled, length, start + filled);
+    const bytesRead = blocks
+      ? readSync(file.fd, buffer, filled, length, start + filled)
+      : (await file.read(buffer, filled, length, start + filled)).bytesRead;
     if (bytesRead === 0) return buffer.subarray(0, filled);
     filled += bytesRead;
   }

@@ -2,7 +2,7 @@ import { MIB } from '@millrace/common';
 import type { ByteRange, OpenFile, Store } from './store.js';
 
 /** A longer range gets memory of its own. */
-export const REUSED_RANGE_BYTES = MIB;
+export const REUSED_RANGE_BYTES = MIB / 2;
 const MAX_SPARE_BUFFERS = 2;
 
 /** Fresh memory costs more in page faults than the read does, and every 64 MiB of it sets off a full collection. */
@@ -17,6 +17,7 @@ interface Reading extends ByteRange {
 export class RangeReader {
   readonly file: Store;
   #opened: Promise<OpenFile> | undefined;
+  #blocks = false;
   #current: Reading | undefined;
   #next: Reading | undefined;
 
@@ -37,6 +38,7 @@ export class RangeReader {
 
   /** Starts on the range that the next `read` is likely to ask for. */
   readAhead(range: ByteRange): void {
+    if (this.#blocks) return;
     recycle(this.#next);
     this.#next = this.#begin(range);
   }
@@ -57,7 +59,10 @@ export class RangeReader {
     const buffer = opened && (spare.pop() ?? Buffer.allocUnsafeSlow(REUSED_RANGE_BYTES));
     const bytes =
       opened && buffer
-        ? opened.then((file) => file.readInto(buffer.subarray(0, end - start), start))
+        ? opened.then((file) => {
+            this.#blocks = file.blocks;
+            return file.readInto(buffer.subarray(0, end - start), start);
+          })
         : this.file.read('', { start, end });
     // A range that was read ahead may never be asked for.
     bytes.catch(() => {});

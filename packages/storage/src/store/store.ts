@@ -29,6 +29,8 @@ export interface Appender {
 
 /** A file that is held open for many reads. */
 export interface OpenFile {
+  /** Its reads run on the calling thread, so nothing is gained by starting one early. */
+  readonly blocks: boolean;
   /** Fills `buffer` from the offset `start` on, and gives the part of it that the file had bytes for. */
   readInto(buffer: Uint8Array, start: number): Promise<Uint8Array>;
   close(): void;

@@ -5,6 +5,9 @@ import { TimerHeap } from './timer-heap.js';
 export const NO_DEADLINE = Number.POSITIVE_INFINITY;
 /** Once one entry in this many has changed, a scan of the flags is quicker than a sort. */
 const DENSE_CHANGES = 128;
+/** An entry's flags. The second includes the first. */
+const CHANGED = 1;
+const ASKED_FOR_LOG = 3;
 /** An entry with fewer items than this is as cheap to write whole. */
 const MIN_EDITED_ITEMS = 8;
 
@@ -31,7 +34,7 @@ export class KeyedState<K, S> {
   #changed: number[] = [];
   #isChanged = new Uint8Array(64);
   #isSorted = true;
-  readonly #logs = new Map<number, EditLog | undefined>();
+  readonly #logs = new Map<number, EditLog>();
   /** Made on the first deadline. A key's one live place in the heap is at `queuedAt`, no later than its deadline. */
   #timers: { heap: TimerHeap<K>; readonly deadlines: number[]; readonly queuedAt: number[] } | undefined;
 
@@ -103,7 +106,7 @@ export class KeyedState<K, S> {
 
   touch(index: number): void {
     if (this.#isChanged[index]) return;
-    this.#isChanged[index] = 1;
+    this.#isChanged[index] = CHANGED;
     this.#changed.push(index);
     this.#isSorted = false;
   }
@@ -113,8 +116,12 @@ export class KeyedState<K, S> {
    * place of the value. So ask before the batch's first change to the value, and note every change.
    */
   logOf(index: number, length: number): EditLog | undefined {
-    if (!this.#logs.has(index)) this.#logs.set(index, length < MIN_EDITED_ITEMS ? undefined : new EditLog(length));
-    return this.#logs.get(index);
+    if (this.#isChanged[index] !== ASKED_FOR_LOG) {
+      this.touch(index);
+      this.#isChanged[index] = ASKED_FOR_LOG;
+      if (length >= MIN_EDITED_ITEMS) this.#logs.set(index, new EditLog(length));
+    }
+    return this.#logs.size > 0 ? this.#logs.get(index) : undefined;
   }
 
   /** Ascending, which is about the order of the entries in memory. */
@@ -125,7 +132,7 @@ export class KeyedState<K, S> {
     else {
       for (let index = 0, at = 0; at < changed.length; index++) {
         changed[at] = index;
-        at += flags[index] as number;
+        at += (flags[index] as number) & CHANGED;
       }
     }
     this.#isSorted = true;
