@@ -85,7 +85,7 @@ export const JOBS: Readonly<Record<WorkloadName, Job>> = {
     stream: (ssc, assignment) =>
       ssc
         .stream(lines(assignment))
-        .filter((line) => /millrace/.test(line))
+        .filter((line) => line.includes('millrace'))
         .count()
         .map((lines) => [lines]),
   },

@@ -38,6 +38,10 @@ test.each([
     'is rewritten at its size',
     (path) => fs.writeFileSync(path, textOf(linesOf('b', 5000)).replace('b 2500', 'x 2500')),
   ],
+  [
+    'is edited and grows',
+    (path) => fs.writeFileSync(path, `${textOf(linesOf('b', 5000)).replace('b 2500', 'x 2500')}more\n`),
+  ],
   ['is rewritten longer', (path) => fs.writeFileSync(path, textOf(linesOf('x', 5100)))],
   ['is cut short', (path) => fs.writeFileSync(path, 'short\n')],
 ])('a file that %s after it was scouted is read as it is now', async (_, change) => {

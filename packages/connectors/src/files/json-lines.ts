@@ -26,7 +26,13 @@ export function isWholeJson(line: string): boolean | undefined {
   }
 }
 
-export function readJsonLines(bytes: Buffer, location: string, firstLine: number): Chunk<unknown> & { lines: number } {
+/** Strings may point into the text of all the lines. With `standAlone` they do not, for input of unbounded size. */
+export function readJsonLines(
+  bytes: Buffer,
+  location: string,
+  firstLine: number,
+  standAlone: boolean,
+): Chunk<unknown> & { lines: number } {
   const records: unknown[] = [];
   const passedOver: number[] = [];
   const badRecords: BadRecord[] = [];
@@ -47,7 +53,7 @@ export function readJsonLines(bytes: Buffer, location: string, firstLine: number
   };
 
   const reader = jsonReaderFor(dirname(location));
-  if (reader.isResting) {
+  if (standAlone || reader.isResting) {
     splitValid(bytes).forEach(addLine);
     reader.passedOver(records.length);
   } else {

@@ -143,7 +143,7 @@ async function* readPiece(piece: Piece, blocks: Blocks, settings: ReadSettings):
     for (let rest of smallBlocks(block)) {
       while (rest.length > 0) {
         const invalid = findInvalidLine(rest);
-        const chunk = readLines(invalid < 0 ? rest : rest.subarray(0, invalid), location, line);
+        const chunk = readLines(invalid < 0 ? rest : rest.subarray(0, invalid), location, line, coding === 'gzip');
         line += chunk.lines;
         if (chunk.records.length > 0 || chunk.badRecords?.length) yield chunk;
         if (invalid < 0) break;

@@ -1,11 +1,14 @@
-import { isGzip } from '@millrace/storage';
+import { type Entry, isGzip } from '@millrace/storage';
 import { type Cut, type CutRules, cutPieces, type Position, type Room } from './cut-pieces.js';
 import { FileView } from './file-view.js';
+
+/** With less, a file's cost is in the looks at it, which the planner would only repeat. */
+const MIN_UNREAD_BYTES = 256 * 1024;
 
 type Limits = Pick<CutRules, 'encoding' | 'maxLineBytes'>;
 
 interface Scouted {
-  readonly view: FileView;
+  readonly entry: Entry;
   readonly from: Position | undefined;
   readonly cut: Cut;
   readonly mark: number;
@@ -68,19 +71,18 @@ export class Scout {
     for (const [location, from] of files) {
       if (room.records <= 0 || room.bytes <= 0) return;
       const view = from?.unended ? undefined : await FileView.at(location);
-      if (view?.entry.kind !== 'file' || view.entry.size <= (from?.offset ?? 0)) continue;
+      if (view?.entry.size === (from?.offset ?? 0)) continue;
+      if (view?.entry.kind !== 'file' || view.entry.size - (from?.offset ?? 0) < MIN_UNREAD_BYTES) return;
       // Gzip is cut whole, and only once it is known to be complete.
       if (isGzip(await view.read(0, 4))) return;
       const cut = await cutPieces(view, from, room, rules);
       const mark = await view.mark(cut.position.offset);
-      if (await view.isCurrent()) this.#found.set(location, { view, from, cut, mark });
+      if (await view.isCurrent()) this.#found.set(location, { entry: view.entry, from, cut, mark });
     }
   }
 }
 
-/** The file may have grown, and nothing else. */
-async function stillHolds(view: FileView, { view: { entry }, cut, mark }: Scouted): Promise<boolean> {
-  const now = view.entry;
-  const isUntouched = now.size > entry.size || (now.size === entry.size && now.modifiedMs === entry.modifiedMs);
-  return now.fileId === entry.fileId && isUntouched && (await view.mark(cut.position.offset)) === mark;
+async function stillHolds(view: FileView, { entry, cut, mark }: Scouted): Promise<boolean> {
+  const isUntouched = (['fileId', 'size', 'modifiedMs'] as const).every((field) => view.entry[field] === entry[field]);
+  return isUntouched && (await view.mark(cut.position.offset)) === mark;
 }

@@ -9,8 +9,6 @@ const [NULL, TRUE, FALS] = ['null', 'true', 'fals'].map((word) => Buffer.from(wo
 /** A double holds any integer of this many digits, and its power of ten, exactly. So one division rounds correctly. */
 const MAX_EXACT_DIGITS = 15;
 const POWERS_OF_TEN = Float64Array.from({ length: MAX_EXACT_DIGITS + 1 }, (_, power) => Number(`1e${power}`));
-/** Strings are slices of a text of about this size, which is still cheap for V8 to allocate and to drop. */
-const TEXT_BYTES = 60 * 1024;
 
 export class Values {
   bytes: Buffer = Buffer.alloc(0);
@@ -23,14 +21,14 @@ export class Values {
   private text = '';
   private textStart = 0;
 
-  /** The bytes must not change while they are the ones in hand. */
+  /** The bytes must not change while they are the ones in hand. A string that is read keeps all of them alive. */
   aim(bytes: Buffer, start: number, end: number): void {
     this.end = end;
     if (bytes !== this.bytes) {
       this.bytes = bytes;
       this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
     } else if (start >= this.textStart && end <= this.textStart + this.text.length) return;
-    this.text = bytes.toString('latin1', start, Math.max(end, start + TEXT_BYTES));
+    this.text = bytes.toString('latin1', start, end);
     this.textStart = start;
   }
 

@@ -16,9 +16,9 @@ export interface ReadSettings extends Decoding {
 }
 
 /** A broker always sends at least one whole record batch, however large. */
-const FETCH_BYTES = { least: 2 ** 16, first: 2 ** 20, most: 2 ** 22 };
+const FETCH_BYTES = { least: 2 ** 16, first: 2 ** 20, most: 2 ** 21 };
 /** Small enough for a chunk's records to die young. */
-const CHUNK_BYTES = 2 ** 17;
+const CHUNK_BYTES = 2 ** 16;
 const SIGNS_OF_LOSS = [
   'OFFSET_OUT_OF_RANGE',
   'UNKNOWN_TOPIC_ID',
@@ -27,6 +27,14 @@ const SIGNS_OF_LOSS = [
 ];
 
 const decompressors: Transform[] = [];
+
+/** Fresh memory for each fetch would set off a full collection several times a second. */
+const spare: Buffer[] = [];
+const SPARE_BYTES = FETCH_BYTES.most + FETCH_BYTES.least;
+const MAX_SPARE_BUFFERS = 2;
+
+/** `buffer` holds the batches. Whoever is done with them may make it a spare. */
+type Step = Sifted & { readonly buffer?: Buffer | undefined };
 
 /** Fetches one range, a step at a time. */
 class RangeFetcher {
@@ -42,25 +50,31 @@ class RangeFetcher {
   }
 
   /** Always gets past `offset`. The result may be left unawaited. */
-  step(offset: number, signal: AbortSignal): Promise<Sifted> {
+  step(offset: number, signal: AbortSignal): Promise<Step> {
     const step = this.#cluster.retrying(() => this.#fetch(offset), signal);
     step.catch(() => {});
     return step;
   }
 
-  async #fetch(offset: number): Promise<Sifted> {
+  async #fetch(offset: number): Promise<Step> {
     const range = this.#range;
+    let buffer: Buffer | undefined;
+    const allocate = (length: number): Buffer => {
+      if (length < FETCH_BYTES.least || length > SPARE_BYTES) return Buffer.allocUnsafe(length);
+      buffer = spare.pop() ?? Buffer.allocUnsafeSlow(SPARE_BYTES);
+      return buffer.subarray(0, length);
+    };
     try {
-      const fetched = await this.#cluster.send(
-        await this.#cluster.leaderOf(range),
-        fetch(range, offset, this.#maxBytes),
-      );
+      const fetched = await this.#cluster.send(await this.#cluster.leaderOf(range), {
+        ...fetch(range, offset, this.#maxBytes),
+        allocate,
+      });
       const sifted = siftBatches(fetched, offset, range.to, nameOf(range));
       if (sifted.next > offset) {
         // A fetch has no end offset, so ask for little more than the rest seems to need.
         const rest = Math.ceil((1.1 * fetched.batches.length * (range.to - sifted.next)) / (sifted.next - offset));
         this.#maxBytes = Math.min(FETCH_BYTES.most, FETCH_BYTES.least + Math.max(0, rest));
-        return sifted;
+        return { ...sifted, buffer };
       }
     } catch (error) {
       if (!SIGNS_OF_LOSS.includes(reasonOf(error) ?? '')) throw error;
@@ -95,8 +109,8 @@ export async function* readRange(
   const fetcher = new RangeFetcher(settings, range);
   const decoder = new RecordDecoder(range, settings);
   let from = range.from;
-  for (let ahead: Promise<Sifted> | undefined = fetcher.step(from, signal); ahead; ) {
-    const { batches, next }: Sifted = await ahead;
+  for (let ahead: Promise<Step> | undefined = fetcher.step(from, signal); ahead; ) {
+    const { batches, next, buffer }: Step = await ahead;
     ahead = next < range.to ? fetcher.step(next, signal) : undefined;
     if (ahead) await nextTurn();
     for (const batch of batches) {
@@ -105,6 +119,7 @@ export async function* readRange(
       decoder.add(batch, from, decompressors[codec]);
       if (decoder.pendingBytes >= CHUNK_BYTES) yield decoder.take();
     }
+    if (buffer && spare.length < MAX_SPARE_BUFFERS) spare.push(buffer);
     from = next;
   }
   if (decoder.pendingBytes > 0) yield decoder.take();

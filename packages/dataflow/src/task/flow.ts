@@ -69,8 +69,9 @@ export class Flow<T> {
     return new Flow(task, source, []);
   }
 
-  with<U>(step: Step): Flow<U> {
-    return new Flow(this.#task, this.#source, [...this.#steps, step]);
+  with<U>({ kind, name, fn, badRecords }: Step): Flow<U> {
+    // A step that was made by a spread has a hidden class of its own, which would undo the loop's optimised code.
+    return new Flow(this.#task, this.#source, [...this.#steps, { kind, name, fn, badRecords }]);
   }
 
   /** The records, in chunks that are never empty. */

@@ -25,11 +25,12 @@ const sizeOfAll = (parts: readonly unknown[]): number =>
 /** Makes chunks of large records short. */
 export class ChunkPace implements Pace {
   records = FIRST_RECORDS;
+  #shortChunks = 0;
 
   /** Notes a finished chunk of `count` records, held in `parts`. */
   note(count: number, ...parts: readonly unknown[]): void {
     // A source's own small chunks come far below the limit, and a look at each would cost more than it tells.
-    if (count * MAX_RAMP < this.records) return;
+    if (count * MAX_RAMP < this.records && this.#shortChunks++ % MAX_RAMP !== 0) return;
     this.records = Math.min(this.records * MAX_RAMP, recordsPerChunk(sizeOfAll(parts) / count));
   }
 }

@@ -25,6 +25,7 @@ import {
   type ThreadHost,
 } from '@millrace/dataflow';
 import { decodeValue, encodeValue } from '@millrace/serde';
+import { collectLessIfBusy } from './heap-growth.js';
 import {
   type BlockAnswer,
   type BlockCall,
@@ -34,7 +35,6 @@ import {
   type ThreadSetup,
   type ToThread,
 } from './messages.js';
-import { collectLessIfLarge } from './heap-growth.js';
 
 /** Up to this much of a task's blocks goes out with its result, in place of a call for each. */
 const SMALL_BLOCKS_BYTES = 16 * 1024;
@@ -157,8 +157,11 @@ class ThreadServer {
     const sent = new Map(spec.sent.map((range) => [rangeKey(range), range.data]));
     this.#small = { sent, blocks: smallBlocks, roomBytes: SMALL_BLOCKS_BYTES };
     let outcome: TaskOutcome;
+    let startedMs = performance.now();
     try {
       code.loaded ??= await loadCode<StageCode>(code.bytes, this.#host);
+      // Loading the code is slow once, however light the task.
+      startedMs = performance.now();
       const output = await runTask(code.loaded, spec, this.#host, signal);
       const value = movable(output.value);
       transfer.push(value.buffer);
@@ -171,7 +174,7 @@ class ThreadServer {
     this.#small = undefined;
     await flushConsole();
     this.post({ kind: 'taskEnded', outcome, smallBlocks: outcome.$case === 'succeeded' ? smallBlocks : [] }, transfer);
-    collectLessIfLarge();
+    collectLessIfBusy(performance.now() - startedMs);
   }
 
   async #runDaemon(code: Uint8Array): Promise<void> {

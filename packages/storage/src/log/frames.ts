@@ -6,7 +6,7 @@ import type { Store } from '../store/store.js';
 export type FileKind = 'JRNL' | 'STAT' | 'WLOG' | 'RECS' | 'SINK';
 
 const MAGIC = 'MLRC';
-const FORMAT_VERSION = 1;
+const formatVersion = (kind: FileKind): number => (kind === 'STAT' ? 2 : 1);
 export const FILE_HEADER_BYTES = 12;
 /** The data's length, the data's checksum, and a checksum of those two. */
 const FRAME_HEADER_BYTES = 12;
@@ -23,7 +23,7 @@ export function damaged(location: string, problem: string): MillraceError {
 
 export function fileHeader(kind: FileKind): Uint8Array {
   const header = Buffer.alloc(FILE_HEADER_BYTES);
-  header.writeUInt32LE(FORMAT_VERSION, header.write(MAGIC + kind, 'latin1'));
+  header.writeUInt32LE(formatVersion(kind), header.write(MAGIC + kind, 'latin1'));
   return header;
 }
 
@@ -32,10 +32,10 @@ function checkFileHeader(bytes: Buffer, kind: FileKind, location: string): void 
     throw damaged(location, 'it does not start as such a file does');
   }
   const version = bytes.readUInt32LE(8);
-  if (version === FORMAT_VERSION) return;
+  if (version === formatVersion(kind)) return;
   throw new MillraceError(
     'UNKNOWN_FORMAT',
-    `${location} has format ${version}, and this release reads ${FORMAT_VERSION}.`,
+    `${location} has format ${version}, and this release reads ${formatVersion(kind)}.`,
     {
       hint: 'Use the release of Millrace that wrote it, or a later one.',
     },

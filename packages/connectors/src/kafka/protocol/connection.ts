@@ -15,6 +15,7 @@ export interface ConnectionSettings {
 
 interface Waiter {
   readonly id: number;
+  readonly allocate: (length: number) => Buffer;
   resolve(answer: Buffer): void;
   reject(error: unknown): void;
 }
@@ -23,6 +24,10 @@ interface Waiter {
 const IDLE_MS = 180_000;
 /** A larger first answer is some other protocol's text, read as a length. */
 const MAX_FIRST_ANSWER_BYTES = 2 ** 20;
+
+const SCRATCH_BYTES = 16 * 1024;
+/** An answer's size and id. */
+const HEAD_BYTES = 8;
 
 export const showAddress = ({ host, port }: Address): string => `${isIP(host) === 6 ? `[${host}]` : host}:${port}`;
 
@@ -50,17 +55,22 @@ export class Connection {
   #versions: ReadonlyMap<number, readonly [number, number]> | undefined;
   #failure: Error | undefined;
   #nextId = 0;
-  #received: Buffer[] = [];
-  #receivedBytes = 0;
-  #neededBytes = 4;
+  readonly #scratch: Buffer = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
+  /** The socket reads into it. Once an answer's size is known it is that answer's own memory, so nothing is joined. */
+  #inbox = this.#scratch;
+  #filled = 0;
 
   constructor(address: Address, settings: ConnectionSettings) {
     this.#name = showAddress(address);
     this.#settings = settings;
     const servername = isIP(address.host) ? {} : { servername: address.host };
-    this.#socket = settings.tls ? connectTls({ ...servername, ...settings.tls, ...address }) : connect(address);
+    const onread = {
+      buffer: () => this.#inbox.subarray(this.#filled),
+      callback: (count: number) => this.#receive(count),
+    };
+    const options = { ...address, onread };
+    this.#socket = settings.tls ? connectTls({ ...servername, ...settings.tls, ...options }) : connect(options);
     this.#socket.setNoDelay(true);
-    this.#socket.on('data', (bytes: Buffer) => this.#receive(bytes));
     this.#socket.on('error', (error) => this.close(this.#explain(error)));
     this.#socket.on('close', () => this.close(retriable(`The Kafka broker ${this.#name} closed the connection.`)));
     this.#socket.on('timeout', () => {
@@ -104,7 +114,7 @@ export class Connection {
     const frame = Buffer.concat([...head.parts, ...body.tags().parts]);
     frame.writeInt32BE(frame.length - 4);
     const answer = await new Promise<Buffer>((resolve, reject) => {
-      if (this.#waiters.push({ id, resolve, reject }) === 1)
+      if (this.#waiters.push({ id, allocate: request.allocate ?? Buffer.allocUnsafe, resolve, reject }) === 1)
         this.#socket.ref().setTimeout(this.#settings.requestTimeoutMs);
       this.#socket.write(frame);
     });
@@ -121,24 +131,29 @@ export class Connection {
     });
   }
 
-  #receive(bytes: Buffer): void {
-    this.#received.push(bytes);
-    this.#receivedBytes += bytes.length;
-    while (this.#receivedBytes >= this.#neededBytes) {
-      const [only] = this.#received;
-      const all = only?.length === this.#receivedBytes ? only : Buffer.concat(this.#received, this.#receivedBytes);
-      const size = all.readInt32BE(0);
-      this.#received = [all];
-      this.#neededBytes = 4 + size;
-      const badSize = size < 4 || (!this.#versions && size > MAX_FIRST_ANSWER_BYTES);
-      if (badSize || (all.length >= 8 && all.readInt32BE(4) !== this.#waiters[0]?.id)) this.#notKafka();
-      if (this.#failure || all.length < this.#neededBytes) return;
-      this.#waiters.shift()?.resolve(all.subarray(8, 4 + size));
-      this.#receivedBytes -= 4 + size;
-      this.#received = this.#receivedBytes > 0 ? [all.subarray(4 + size)] : [];
-      this.#neededBytes = 4;
+  /** Returns whether to go on reading. It leaves room in the inbox. */
+  #receive(count: number): boolean {
+    this.#filled += count;
+    while (this.#filled >= HEAD_BYTES) {
+      const inbox = this.#inbox;
+      const length = 4 + inbox.readInt32BE(0);
+      const badSize = length < HEAD_BYTES || (!this.#versions && length > MAX_FIRST_ANSWER_BYTES);
+      const [waiter] = this.#waiters;
+      if (badSize || inbox.readInt32BE(4) !== waiter?.id) {
+        this.#filled = 0;
+        this.#notKafka();
+        return false;
+      }
+      const answer = inbox === this.#scratch ? waiter.allocate(length) : inbox;
+      if (answer !== inbox) inbox.copy(answer, 0, 0, Math.min(length, this.#filled));
+      this.#inbox = this.#filled < length ? answer : this.#scratch;
+      if (this.#filled < length) break;
+      inbox.copy(this.#scratch, 0, length, this.#filled);
+      this.#filled -= length;
+      this.#waiters.shift()?.resolve(answer.subarray(HEAD_BYTES));
       if (this.#waiters.length === 0) this.#socket.unref().setTimeout(IDLE_MS);
     }
+    return true;
   }
 
   #notKafka(): void {

@@ -168,6 +168,8 @@ export interface Request<Answer> {
   readonly key: number;
   /** The versions that `write` and `read` know, best first. */
   readonly versions: readonly number[];
+  /** Gives the memory for the answer, of just that length. */
+  readonly allocate?: (length: number) => Buffer;
   readonly flexibleFrom?: number;
   write(out: Writer, version: number): unknown;
   /** Throws if the answer holds an error code. */

@@ -65,7 +65,7 @@ export function overStamps(step: Step): Step {
   if (step.kind === 'filter') return { ...step, badRecords, fn: (record: Stamped) => fn(record[1]) };
   const flatten = (record: Stamped): unknown => {
     const rows = fn(record[1]);
-    if (Array.isArray(rows)) return rows.map((row) => [record[0], row]);
+    if (Array.isArray(rows)) return rows.length === 1 ? [[record[0], rows[0]]] : rows.map((row) => [record[0], row]);
     return Symbol.iterator in Object(rows) ? eachStamped(record[0], rows as Iterable<unknown>) : rows;
   };
   return { ...step, badRecords, fn: flatten };

@@ -44,6 +44,7 @@ export function staticJoinKernel({ kind, stamped, leftKey, table }: Params, inpu
   const fn = (row: never): unknown[] => {
     const at = index.find(leftKey(row));
     const matches = at < 0 ? unmatched : (index.values[at] as unknown[]);
+    if (matches.length === 1) return [[row, matches[0]]];
     return matches.map((match, n) => [n === 0 ? row : copyValue(row), match]);
   };
   const step: Step = { kind: 'flatMap', name: kind, fn, badRecords: input.badRecords };
