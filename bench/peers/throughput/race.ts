@@ -10,6 +10,8 @@ import { type Input, outputLines } from './workloads/workload.js';
 
 /** After one counted run, a variant this much slower than its engine's other one is run no more. */
 const CLEARLY_SLOWER = 1.5;
+/** An engine whose first pass is shorter than this gets a second to warm up. */
+const WARM_AFTER_MS = 25_000;
 
 export interface Entry extends Pick<Contender, 'engine' | 'variant'> {
   readonly command: Command;
@@ -21,7 +23,7 @@ interface Lane extends Entry {
   readonly cores: number[];
 }
 
-/** Resolves to millions of the workload's unit a second. A first pass warms each engine up, and is not counted. */
+/** Resolves to millions of the workload's unit a second. Passes that warm an engine up are not counted. */
 export async function race(workload: WorkloadName, entries: readonly Entry[], settings: Settings): Promise<Series[]> {
   const { cores, scale, runs } = settings;
   const folder = join(settings.scratch, workload);
@@ -32,7 +34,10 @@ export async function race(workload: WorkloadName, entries: readonly Entry[], se
       const job = new RunningJob(entry.command, { workload, cores, ...input.layout }, folder);
       const lane = { ...entry, job, samples: [], cores: [] };
       lanes.push(lane);
-      await checkedPass(lane, input, join(folder, `warm-up-${lanes.length}`));
+      const start = performance.now();
+      const warmUp = (pass: number) => checkedPass(lane, input, join(folder, `warm-up-${lanes.length}-${pass}`));
+      await warmUp(1);
+      if (runs > 0 && performance.now() - start < WARM_AFTER_MS) await warmUp(2);
     }
     for (let run = 0; run < runs; run++) {
       const contending = lanes.filter((lane) => !outrun(lane, lanes));

@@ -19,6 +19,7 @@ import { kafkaSource } from 'millrace/kafka';
 import type { Assignment, WorkloadName } from '../contender.js';
 import { BATCH_MS, type NexmarkEvent, START } from '../workloads/nexmark-events.js';
 import type { AdEvent } from '../workloads/yahoo.js';
+import { words } from './words.js';
 
 /** The batches of a DStream run back to back, so this stands for a second. */
 export const INTERVAL_MS = 1;
@@ -95,7 +96,7 @@ export const JOBS: Readonly<Record<WorkloadName, Job>> = {
     stream: (ssc, assignment) =>
       ssc
         .stream(lines(assignment))
-        .flatMap((line) => line.split(' '))
+        .flatMap(words)
         .map((word) => [word, 1])
         .reduceByKey((a, b) => a + b)
         .mapWithState((word, more = 0, state: State<number>): Row => {
@@ -103,8 +104,7 @@ export const JOBS: Readonly<Record<WorkloadName, Job>> = {
           return [word, state.get()];
         }),
     outputMode: 'update',
-    query: (context, assignment) =>
-      runningCounts(context.readStream(lines(assignment)).flatMap((line) => line.split(' '))),
+    query: (context, assignment) => runningCounts(context.readStream(lines(assignment)).flatMap(words)),
   },
 
   'top-k': {
@@ -113,7 +113,7 @@ export const JOBS: Readonly<Record<WorkloadName, Job>> = {
       let second = 0;
       return ssc
         .stream(lines(assignment))
-        .flatMap((line) => line.split(' '))
+        .flatMap(words)
         .map((word) => [word, 1])
         .reduceByKeyAndWindow((a, b) => a + b, 30 * INTERVAL_MS, INTERVAL_MS, { inverse: (a, b) => a - b })
         .transform((counts) => {

@@ -2,6 +2,7 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { servePasses } from './passes.js';
+import { words } from './words.js';
 
 await servePasses(async ({ input, filesPerBatch, batches, untimed }, { output }) => {
   const files = readdirSync(input).sort();
@@ -13,7 +14,7 @@ await servePasses(async ({ input, filesPerBatch, batches, untimed }, { output })
     const counts = new Map<string, number>();
     for (const file of files.slice(batch * filesPerBatch, (batch + 1) * filesPerBatch)) {
       for (const line of readFileSync(join(input, file), 'utf8').trimEnd().split('\n')) {
-        for (const word of line.split(' ')) counts.set(word, (counts.get(word) ?? 0) + 1);
+        for (const word of words(line)) counts.set(word, (counts.get(word) ?? 0) + 1);
       }
     }
     let changed = '';
