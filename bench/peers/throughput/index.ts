@@ -28,7 +28,12 @@ export const throughput: Part = async (settings) => {
     const { title, unit } = WORKLOADS[workload];
     console.error(title);
     const entered = [...entries].flatMap(([{ workloads }, entry]) => (workloads.includes(workload) ? [entry] : []));
-    const results = await race(workload, entered, settings);
+    const results = await race(workload, entered, settings).catch((error: unknown) => {
+      // The other workloads' results are still worth having.
+      console.error(error);
+      process.exitCode = 1;
+      return [];
+    });
     const fastestFirst = (engine: string): Series[] =>
       results.filter((one) => one.engine === engine).sort((a, b) => median(b.samples) - median(a.samples));
     for (const [engine, atLeast] of Object.entries(TARGETS)) {
