@@ -26,7 +26,8 @@ const IDLE_MS = 180_000;
 const MAX_FIRST_ANSWER_BYTES = 2 ** 20;
 
 const SCRATCH_BYTES = 16 * 1024;
-/** An answer's size and id. */
+/** An answer's head is its size and its id. */
+const SIZE_BYTES = 4;
 const HEAD_BYTES = 8;
 
 export const showAddress = ({ host, port }: Address): string => `${isIP(host) === 6 ? `[${host}]` : host}:${port}`;
@@ -134,10 +135,12 @@ export class Connection {
   /** Returns whether to go on reading. It leaves room in the inbox. */
   #receive(count: number): boolean {
     this.#filled += count;
-    while (this.#filled >= HEAD_BYTES) {
+    while (this.#filled >= SIZE_BYTES) {
       const inbox = this.#inbox;
-      const length = 4 + inbox.readInt32BE(0);
+      const length = SIZE_BYTES + inbox.readInt32BE(0);
       const badSize = length < HEAD_BYTES || (!this.#versions && length > MAX_FIRST_ANSWER_BYTES);
+      // A TLS alert is shorter than a head, and its size alone gives it away.
+      if (!badSize && this.#filled < HEAD_BYTES) break;
       const [waiter] = this.#waiters;
       if (badSize || inbox.readInt32BE(4) !== waiter?.id) {
         this.#filled = 0;
