@@ -1,3 +1,4 @@
+import { RecentCache } from '@millrace/serde';
 import { compileShapes, type Shape, type ShapeParser, shapeOf } from './shapes.js';
 import { MISS, Values } from './values.js';
 
@@ -68,13 +69,9 @@ export class JsonReader {
   }
 }
 
-const readers = new Map<string, JsonReader>();
+const readers = new RecentCache<string, JsonReader>(MAX_READERS);
 
 /** This thread's reader for a folder or a topic. It lasts from batch to batch, and so does its optimised code. */
 export function jsonReaderFor(name: string): JsonReader {
-  const reader = readers.get(name) ?? new JsonReader();
-  readers.delete(name);
-  readers.set(name, reader);
-  if (readers.size > MAX_READERS) readers.delete(readers.keys().next().value as string);
-  return reader;
+  return readers.get(name) ?? readers.set(name, new JsonReader());
 }

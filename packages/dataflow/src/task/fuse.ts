@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import { MillraceError, unreachable } from '@millrace/common';
-import { copyValue, estimateSize, type KeyTable } from '@millrace/serde';
+import { copyValue, estimateSize, type KeyTable, RecentCache } from '@millrace/serde';
 import type { BadRecordBin } from './bad-records.js';
 import { type Pace, recordsPerChunk } from './size-tracker.js';
 
@@ -156,7 +156,7 @@ function compile(steps: readonly Step[], terminal: Terminal, columns: boolean, s
   return new Function(...Object.keys(HELPERS), source)(...Object.values(HELPERS)) as Loop;
 }
 
-const loops = new Map<string, Loop>();
+const loops = new RecentCache<string, Loop>(MAX_CACHED_LOOPS);
 let compiled = 0;
 
 /**
@@ -166,10 +166,5 @@ let compiled = 0;
 export function fuse(steps: readonly Step[], terminal: Terminal, columns: boolean): Loop {
   const end = terminal.kind === 'combine' ? `${terminal.create}\0${terminal.merge}` : terminal.kind;
   const key = `${columns}\0${steps.map((step) => `${step.kind}\0${!step.badRecords}\0${step.fn}`).join('\0')}\0${end}`;
-  const loop = loops.get(key) ?? compile(steps, terminal, columns, ++compiled);
-  // Insertion order is the order of use, so the first key is the one to evict.
-  loops.delete(key);
-  loops.set(key, loop);
-  if (loops.size > MAX_CACHED_LOOPS) loops.delete(loops.keys().next().value as string);
-  return loop;
+  return loops.get(key) ?? loops.set(key, compile(steps, terminal, columns, ++compiled));
 }
