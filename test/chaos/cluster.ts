@@ -8,6 +8,7 @@ import { promisify } from 'node:util';
 import { errorCode } from '@millrace/common';
 import { type ClusterStatus, MasterDefinition } from '@millrace/common/generated/cluster';
 import { RpcClient } from '@millrace/rpc';
+import { statOf } from '../proc.js';
 import { waitFor } from './wait.js';
 
 const CLI = fileURLToPath(new URL('../../dist/cli.js', import.meta.url));
@@ -22,8 +23,8 @@ const hasExited = (child: ChildProcess): boolean => child.exitCode !== null || c
 function groupOf(pid: number): number | undefined {
   try {
     if (process.platform !== 'linux') return Number(execFileSync('ps', ['-o', 'pgid=', '-p', String(pid)]));
-    const [state, , group] = (readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1) ?? '').split(' ');
-    return state === 'Z' ? undefined : Number(group);
+    const { isZombie, group } = statOf(pid);
+    return isZombie ? undefined : group;
   } catch {
     return undefined;
   }
@@ -44,6 +45,7 @@ export class Cluster {
   status: ClusterStatus = { workers: [], drivers: [], applications: [] };
   readonly #dir: string;
   readonly #conf: Conf;
+  readonly #workerConf: Conf;
   readonly #workerCount: number;
   /** By pid. */
   readonly #daemons = new Map<number, ChildProcess>();
@@ -54,10 +56,11 @@ export class Cluster {
   #closed = false;
 
   /** `conf` is the master's. Each worker has two cores. */
-  constructor(dir: string, workers: number, conf: Conf) {
+  constructor(dir: string, workers: number, conf: Conf, workerConf: Conf = {}) {
     this.#dir = dir;
     this.#workerCount = workers;
     this.#conf = conf;
+    this.#workerConf = workerConf;
     process.on('exit', this.#killAll);
   }
 
@@ -92,7 +95,8 @@ export class Cluster {
     if (!this.#daemons.has(this.#masterPid)) this.#startMaster();
     while (this.workerPids.length < this.#workerCount) {
       const name = `worker-${this.#started++}`;
-      this.#spawn(name, ['worker', this.url, '--cores', '2', '--memory', '8g', '--work-dir', join(this.#dir, name)]);
+      const args = ['worker', this.url, '--cores', '2', '--memory', '8g', '--work-dir', join(this.#dir, name)];
+      this.#spawn(name, [...args, ...confFlags(this.#workerConf)]);
     }
   }
 

@@ -1,9 +1,9 @@
 // What the measurements need of either engine's standalone cluster.
 import { execFileSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { Cluster } from '../../../test/chaos/cluster.js';
+import { memoryMib, statOf } from '../../../test/proc.js';
 
 /** A master and two workers. Each worker has room for a driver and for one executor of one core. */
 export interface Deployment {
@@ -62,17 +62,13 @@ export function membersOf({ marks }: Engine, deployment: Deployment): Member[] {
 /** The processor time that these have taken so far, where /proc tells. */
 export function processorMs(members: readonly Member[]): number | undefined {
   if (process.platform !== 'linux') return undefined;
-  const ticks = members.flatMap(({ pid }) =>
-    (readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1) ?? '').split(' ').slice(11, 13),
-  );
-  return 10 * ticks.reduce((total, count) => total + Number(count), 0);
+  return members.reduce((total, { pid }) => total + statOf(pid).cpuMs, 0);
 }
 
 /** Resident memory with each shared page, such as those of the runtime's own code, divided among its users. */
 export function proportionalMib(members: readonly Member[]): number {
   if (process.platform !== 'linux') return Number.NaN;
-  const kib = members.map(({ pid }) => /^Pss: +(\d+)/m.exec(readFileSync(`/proc/${pid}/smaps_rollup`, 'utf8'))?.[1]);
-  return kib.reduce((total, count) => total + Number(count), 0) / 1024;
+  return members.reduce((total, { pid }) => total + memoryMib(pid, 'Pss'), 0);
 }
 
 /** It asks seldom, to leave the cores to the engine. The times that count are taken by the job. */

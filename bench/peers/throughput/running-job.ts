@@ -2,7 +2,7 @@
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
-import { familyCpuMs } from '../processes.js';
+import { familyCpuMs } from '../../../test/proc.js';
 import type { Assignment, Command, Pass, Timing } from './contender.js';
 
 const PASS_TIMEOUT_MS = 10 * 60_000;
