@@ -80,7 +80,8 @@ export class Gauges {
       'recovery folder': usageOf(join(cluster, 'recovery')),
       "temporary files and daemons' logs": usageOf(cluster, (name) => !isWorkDir(name) && name !== 'recovery'),
     };
-    for (const [name, { entries, bytes }] of Object.entries(folders)) note(name, { files: entries, size: bytes / 1024 });
+    for (const [name, { entries, bytes }] of Object.entries(folders))
+      note(name, { files: entries, size: bytes / 1024 });
     appendFileSync(this.#outside, lines.join(''));
   }
 
