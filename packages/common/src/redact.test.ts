@@ -11,6 +11,9 @@ test.each([
   ['https://a.example/x?sv=1&sig=abc%3D&se=2', 'https://a.example/x?sv=1&sig=[redacted]&se=2'],
   ['AccountName=a;AccountKey=b64==;x=1', 'AccountName=a;AccountKey=[redacted];x=1'],
   ["host=db password='two words' user=ann", 'host=db password=[redacted] user=ann'],
+  ['it exited (bad token=a)b).', 'it exited (bad token=[redacted]).'],
+  ['it exited (bad token=[redacted]).', 'it exited (bad token=[redacted]).'],
+  ['(twice) password=ab:)', '(twice) password=[redacted]'],
   ['Unexpected token: } at http://host:80/a@b', 'Unexpected token: } at http://host:80/a@b'],
 ])('redact(%j)', (text, shown) => expect(redact(text)).toBe(shown));
 
