@@ -1,5 +1,16 @@
 import { DEFAULT_QUEUE, parseQueues } from './queues.js';
-import { flag, integer, oneOf, optional, positiveDuration, setting, size, text } from './setting.js';
+import {
+  flag,
+  integer,
+  oneOf,
+  optional,
+  positiveDuration,
+  positiveSize,
+  setting,
+  size,
+  text,
+  timer,
+} from './setting.js';
 
 /** Where an application runs, and how the master and workers behave. */
 export const CLUSTER_SETTINGS = {
@@ -35,7 +46,7 @@ export const CLUSTER_SETTINGS = {
     'How long a failure counts against `driver.maxAttempts`.',
   ),
   'driver.heartbeatTimeout': setting(
-    positiveDuration,
+    timer(positiveDuration),
     '10s',
     'How long a supervised driver may be frozen before it is replaced. Being busy does not count.',
   ),
@@ -44,14 +55,14 @@ export const CLUSTER_SETTINGS = {
     '5m',
     'How long the new code of `submit --replace` has for its check, and again for its first commit.',
   ),
-  'worker.timeout': setting(positiveDuration, '10s', 'Silence after which the master gives a worker up.'),
+  'worker.timeout': setting(timer(positiveDuration), '10s', 'Silence after which the master gives a worker up.'),
   'worker.drainTimeout': setting(
     positiveDuration,
     '30s',
     'After SIGTERM, how long a worker waits for its work to move away.',
   ),
   'worker.logs.maxSize': setting(
-    size,
+    positiveSize,
     '32m',
     "The size at which a worker starts a new file of a process's stdout or stderr.",
   ),
@@ -68,7 +79,7 @@ export const CLUSTER_SETTINGS = {
   ),
   'etcd.prefix': setting(text, '/millrace', "Where in etcd a cluster's masters keep their keys."),
   'etcd.leaseTimeout': setting(
-    positiveDuration,
+    timer(positiveDuration),
     '3s',
     'Silence after which a standby takes over from the leading master.',
   ),

@@ -24,10 +24,16 @@ it.each([
   [{ 'cores.max': 1.5 }, 'cores.max must be a whole number'],
   [{ 'executor.memory': 512 }, 'executor.memory must be a size with a unit'],
   [{ 'worker.timeout': '0s' }, 'worker.timeout must be longer than zero'],
+  [{ 'worker.logs.maxSize': '0' }, 'worker.logs.maxSize must be more than zero'],
   [{ 'log.level': 'loud' }, 'log.level must be one of debug, info'],
 ])('refuses %j', (input, message) => {
   expect(() => new Config(input)).toThrow(message);
 });
+
+it.each(['network.timeout', 'executor.heartbeatInterval', 'worker.timeout', 'streaming.receiverRestartDelay'])(
+  'keeps a huge %s within what a timer can wait',
+  (key) => expect(new Config({ [key]: '10000000s' }).get(key)).toBe(24 * 86_400_000),
+);
 
 it('warns of keys that only the JVM has', () => {
   const config = new Config({

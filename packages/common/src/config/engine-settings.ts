@@ -1,5 +1,17 @@
 import { LOG_LEVELS } from '../logger.js';
-import { decimal, duration, flag, integer, oneOf, optional, positiveDuration, setting, size } from './setting.js';
+import {
+  decimal,
+  duration,
+  flag,
+  integer,
+  oneOf,
+  optional,
+  positiveDuration,
+  positiveSize,
+  setting,
+  size,
+  timer,
+} from './setting.js';
 
 /** How jobs are scheduled and run. */
 export const ENGINE_SETTINGS = {
@@ -38,16 +50,20 @@ export const ENGINE_SETTINGS = {
   ),
   'locality.wait': setting(duration, '3s', 'How long a task waits for the thread that holds its state.'),
   'executor.heartbeatInterval': setting(
-    positiveDuration,
+    timer(positiveDuration),
     '1s',
     'How often an executor tells the driver that it lives.',
   ),
-  'executor.heartbeatTimeout': setting(positiveDuration, '10s', 'Silence after which the driver gives an executor up.'),
-  'network.timeout': setting(positiveDuration, '30s', 'How long an executor waits for a block from a peer.'),
+  'executor.heartbeatTimeout': setting(
+    timer(positiveDuration),
+    '10s',
+    'Silence after which the driver gives an executor up.',
+  ),
+  'network.timeout': setting(timer(positiveDuration), '30s', 'How long an executor waits for a block from a peer.'),
   'memory.storageFraction': setting(decimal(0, 0.9), '0.3', "The share of an executor's memory that holds blocks."),
   'driver.maxResultSize': optional(
     size,
     "The most that one action may bring to the driver; 0 for no limit. By default half the driver's heap, up to 1g.",
   ),
-  'input.maxLineLength': setting(size, '16m', 'The longest line that a file or a socket may hold.'),
+  'input.maxLineLength': setting(positiveSize, '16m', 'The longest line that a file or a socket may hold.'),
 };

@@ -1,5 +1,5 @@
 import { MillraceError } from '../errors.js';
-import { flag, integer, optional, positiveDuration, setting, text } from './setting.js';
+import { flag, integer, optional, positiveDuration, setting, text, timer } from './setting.js';
 
 function hostAndPort(value: string, key: string): { readonly host: string; readonly port: number } {
   const [, bracketed, plain, port = '2003'] = /^(?:\[([\da-f:.]+)\]|([\w.-]+))(?::(\d+))?$/i.exec(value.trim()) ?? [];
@@ -23,5 +23,5 @@ export const MONITORING_SETTINGS = {
   'ui.showConsoleProgress': setting(flag, 'true', 'Whether a long batch job shows a progress bar on a terminal.'),
   'metrics.graphite.address': optional(hostAndPort, "Carbon's plaintext `host:port`. By default, nothing is sent."),
   'metrics.graphite.prefix': setting(text, 'millrace', 'What each Graphite path starts with.'),
-  'metrics.graphite.period': setting(positiveDuration, '10s', 'The time between two reports to Graphite.'),
+  'metrics.graphite.period': setting(timer(positiveDuration), '10s', 'The time between two reports to Graphite.'),
 };

@@ -32,6 +32,17 @@ export const size: Parser<number> = parseSize;
 export const positiveDuration: Parser<number> = (value, key) =>
   parseDuration(value, key) || refuse(key, 'longer than zero', value);
 
+export const positiveSize: Parser<number> = (value, key) =>
+  parseSize(value, key) || refuse(key, 'more than zero', value);
+
+/** 24 days. Node fires a timer of more than 2 ** 31 ms at once, so a huge value that means "never" would mean "now". */
+const MAX_TIMER_MS = 24 * 86_400_000;
+
+/** For a duration that goes to `setTimeout` or `setInterval` as it is. */
+export function timer(parse: Parser<number>): Parser<number> {
+  return (value, key) => Math.min(MAX_TIMER_MS, parse(value, key));
+}
+
 export const flag: Parser<boolean> = (value, key) => oneOf(['true', 'false'])(value, key) === 'true';
 
 export function oneOf<const Choice extends string>(choices: readonly Choice[]): Parser<Choice> {

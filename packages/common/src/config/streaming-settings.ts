@@ -1,9 +1,9 @@
-import { duration, flag, integer, optional, positiveDuration, setting, size, text } from './setting.js';
+import { duration, flag, integer, optional, positiveDuration, setting, size, text, timer } from './setting.js';
 
 /** How streams receive, batch and checkpoint. */
 export const STREAMING_SETTINGS = {
   'streaming.blockInterval': optional(
-    positiveDuration,
+    timer(positiveDuration),
     'How long a receiver gathers buffered records into a block. By default a fifth of the batch interval, up to `200ms`.',
   ),
   'streaming.pollInterval': setting(
@@ -11,7 +11,7 @@ export const STREAMING_SETTINGS = {
     '100ms',
     'The longest wait of an idle query without a trigger before it asks its sources again.',
   ),
-  'streaming.receiverRestartDelay': setting(duration, '2s', 'The longest wait before a receiver starts again.'),
+  'streaming.receiverRestartDelay': setting(timer(duration), '2s', 'The longest wait before a receiver starts again.'),
   'streaming.receiver.writeAheadLog.enable': setting(
     flag,
     'false',
