@@ -1,5 +1,5 @@
 // The loss of the master, with and without `--recovery-dir`, on real processes.
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { clusterAt, runningExecutors, startMaster, startWorker } from './cluster-harness.js';
@@ -28,7 +28,9 @@ async function killed(pid, signal = 'SIGKILL') {
 }
 
 it('carries a supervised stream through every loss of a master that keeps records', async () => {
-  const cluster = await restartableCluster(['--recovery-dir', tempDir()]);
+  const dir = tempDir();
+  const cluster = await restartableCluster(['--recovery-dir', dir]);
+  expect(['records', 'uploads'].map((name) => statSync(join(dir, name)).mode & 0o777)).toEqual([0o700, 0o700]);
   const stream = countingStream();
   const waiting = cluster.start('submit', ['--deploy-mode', 'cluster', '--supervise', '--wait', ...stream.args]);
   const [id] = await waiting.waitFor(/driver-\d+-\d{4}/);

@@ -1,5 +1,6 @@
 // A master's records and uploads in a folder: `--recovery-dir`.
 import { randomUUID } from 'node:crypto';
+import { mkdir } from 'node:fs/promises';
 import { errorCode, errorMessage, MillraceError } from '@millrace/common';
 import { Epoch, Journal, openStore, readJournal, type Store } from '@millrace/storage';
 import { ArtifactStore } from '../artifacts/store.js';
@@ -17,6 +18,19 @@ function explain(error: unknown, dir: string): MillraceError {
   return new MillraceError(code, `The master cannot keep its records in ${dir}: ${errorMessage(error)}`, {
     hint: 'Running jobs go on. Mend the folder and start the master again. Given an empty folder, it adopts what runs.',
   });
+}
+
+/** Records hold each job's settings and arguments, and uploads its code and files. A folder that exists keeps its mode. */
+async function ownFolder(root: Store, name: string): Promise<Store> {
+  const folder = root.child(name);
+  if (folder.isRemote) return folder;
+  try {
+    await mkdir(root.location, { recursive: true });
+    await mkdir(folder.location, { recursive: true, mode: 0o700 });
+  } catch (error) {
+    throw explain(error, root.location);
+  }
+  return folder;
 }
 
 async function takeOver(store: Store, rethrow: (error: unknown) => never): Promise<RecordStore> {
@@ -47,15 +61,15 @@ export async function openRecoveryDir(
   const rethrow = (error: unknown): never => {
     throw explain(error, root.location);
   };
-  const records = new Records(await takeOver(root.child('records'), rethrow).catch(rethrow));
+  const records = new Records(await takeOver(await ownFolder(root, 'records'), rethrow).catch(rethrow));
   const state = records.restore() ?? emptyState(randomUUID());
-  const uploads = root.child('uploads');
+  const uploads = await ownFolder(root, 'uploads');
   await removeUnused(uploads, state).catch(rethrow);
   return { state, records, artifacts: new ArtifactStore(uploads.location, uploads) };
 }
 
 /** For a master whose records are in etcd. */
 export async function openUploads(dir: string): Promise<ArtifactStore> {
-  const uploads = (await openStore(dir)).child('uploads');
+  const uploads = await ownFolder(await openStore(dir), 'uploads');
   return new ArtifactStore(uploads.location, uploads);
 }
