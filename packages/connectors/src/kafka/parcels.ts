@@ -4,7 +4,7 @@ import { type Cluster, type ClusterSettings, sharedCluster } from './protocol/cl
 import type { ProducerId } from './protocol/coordinator-requests.js';
 import { groupBy, produce } from './protocol/log-requests.js';
 import { crc32c, partitionOfKey } from './records/checksums.js';
-import { COMPRESSIONS, type Compression, loadCompressor } from './records/codecs.js';
+import { COMPRESSIONS, type Compression, loadCompressor, type Transform } from './records/codecs.js';
 import { BatchBuilder, type Field, recordCount, sealed } from './records/encode.js';
 
 type Headers = Readonly<Record<string, unknown>> | Iterable<readonly [string, unknown]>;
@@ -58,16 +58,26 @@ function headersOf(headers: Headers | undefined): [string, Field][] {
 
 const unwritable = (what: string): MillraceError => new MillraceError('BAD_RECORD', `kafkaSink was given ${what}.`);
 
-/** `turn` says where records with no key go first. */
-export async function pack<T>(
+interface Dealing {
+  readonly partitions: number;
+  readonly timeMs: number;
+  /** Says where records with no key go first. */
+  readonly turn: number;
+}
+
+/** Gives each parcel as it fills, so it holds one unfinished record batch for each Kafka partition and no more. */
+export async function pack<T>(packing: Packing<T>, dealing: Dealing, records: Iterable<T>): Promise<Iterable<Parcel>> {
+  return fillParcels(packing, dealing, records, await loadCompressor(packing.compression));
+}
+
+function* fillParcels<T>(
   packing: Packing<T>,
-  { partitions, timeMs, turn }: { partitions: number; timeMs: number; turn: number },
+  { partitions, timeMs, turn }: Dealing,
   records: Iterable<T>,
-): Promise<Parcel[]> {
-  const compress = await loadCompressor(packing.compression);
+  compress: Transform,
+): Generator<Parcel> {
   const codec = COMPRESSIONS.indexOf(packing.compression);
   const builders: BatchBuilder[] = [];
-  const parcels: Parcel[] = [];
   let keyless = turn * STICKY_RECORDS;
   for (const record of records) {
     const field = fieldOf(packing.key?.(record));
@@ -83,15 +93,20 @@ export async function pack<T>(
     const message = { key, value, timestamp, headers: headersOf(packing.headers?.(record)) };
     const builder = builders[partition] ?? new BatchBuilder(packing.maxBatchBytes);
     builders[partition] = builder;
-    while (!builder.tryAdd(message)) parcels.push([partition, builder.finish(codec, compress)]);
+    while (!builder.tryAdd(message)) yield [partition, builder.finish(codec, compress)];
   }
-  return [...parcels, ...builders.flatMap((builder, at): Parcel[] => [[at, builder.finish(codec, compress)]])];
+  for (const [partition, builder] of builders.entries())
+    if (builder) yield [partition, builder.finish(codec, compress)];
 }
 
 export function labelParcels(parcels: Iterable<Parcel>): Label[] {
-  const all = [...parcels];
-  const small = all.reduce((bytes, [, batch]) => bytes + batch.length, 0) <= INLINE_BYTES;
-  return all.map(([partition, batch]) => ({ partition, crc: crc32c(batch), batch: small ? batch : undefined }));
+  const labels: Label[] = [];
+  let bytes = 0;
+  for (const [partition, batch] of parcels) {
+    bytes += batch.length;
+    labels.push({ partition, crc: crc32c(batch), batch: bytes <= INLINE_BYTES ? batch : undefined });
+  }
+  return bytes <= INLINE_BYTES ? labels : labels.map((label) => ({ ...label, batch: undefined }));
 }
 
 export interface Delivery {
@@ -103,6 +118,8 @@ export interface Delivery {
 
 /** The most that one request carries, apart from one larger batch. */
 const REQUEST_BYTES = 2 ** 23;
+/** How much of its parcels a task gathers before it sends them. */
+const GATHERED_BYTES = 2 * REQUEST_BYTES;
 
 /** Sends each partition's parcels in order. Nothing is sent twice: after any failure the transaction is given up. */
 export async function sendParcels(cluster: Cluster, delivery: Delivery, parcels: readonly Parcel[]): Promise<void> {
@@ -133,15 +150,36 @@ export async function sendFromTask(
   crcs: ReadonlyMap<number, readonly number[]>,
   given: Iterable<Parcel>,
 ): Promise<number[]> {
-  const parcels = [...given];
-  const partitions = groupBy(parcels, ([partition]) => partition);
-  for (const [partition, own] of partitions) {
-    if (String(own.map(([, batch]) => crc32c(batch))) !== String(crcs.get(partition))) throw changedOutput();
+  const own = { ...delivery, sequences: [...delivery.sequences] };
+  const counts = new Map<number, number>();
+  for (const parcels of checkedRuns(given, crcs, counts)) {
+    const cluster = sharedCluster(settings);
+    await cluster.retrying(() => cluster.describe([delivery.topic]));
+    await sendParcels(cluster, own, parcels);
   }
-  const cluster = sharedCluster(settings);
-  await cluster.retrying(() => cluster.describe([delivery.topic]));
-  await sendParcels(cluster, { ...delivery, sequences: [...delivery.sequences] }, parcels);
-  return [...partitions.keys()];
+  return [...counts.keys()];
+}
+
+/** The parcels in runs of bounded size, each compared with `crcs` before it is given. It counts them by partition. */
+export function* checkedRuns(
+  parcels: Iterable<Parcel>,
+  crcs: ReadonlyMap<number, readonly number[]>,
+  counts: Map<number, number>,
+): Generator<Parcel[]> {
+  let run: Parcel[] = [];
+  let bytes = 0;
+  for (const [partition, batch] of parcels) {
+    const count = counts.get(partition) ?? 0;
+    if (crc32c(batch) !== crcs.get(partition)?.[count]) throw changedOutput();
+    counts.set(partition, count + 1);
+    run.push([partition, batch]);
+    bytes += batch.length;
+    if (bytes < GATHERED_BYTES) continue;
+    yield run;
+    [run, bytes] = [[], 0];
+  }
+  for (const [partition, count] of counts) if (count !== crcs.get(partition)?.length) throw changedOutput();
+  if (run.length > 0) yield run;
 }
 
 export const changedOutput = (): MillraceError =>
