@@ -363,3 +363,18 @@ it.each([
 ])('refuses in %s mode: %s', async (outputMode, build, message) => {
   await expect(run([[1]], build, { outputMode })).rejects.toThrow(message);
 });
+
+it('makes the calls of mapAsync once, however many operators read their results', async () => {
+  const calls = context.accumulator(0);
+  const output = await run([[1, 2, 3]], (rows) => {
+    const looked = rows
+      .mapAsync(async (id) => {
+        calls.add(1);
+        return { id, answer: Math.random() };
+      })
+      .filter(({ id }) => id > 1);
+    const byAnswer = ({ answer }) => answer;
+    return looked.join(looked, { leftKey: byAnswer, rightKey: byAnswer }).map(([{ id }]) => id);
+  });
+  expect([output, calls.value]).toEqual([[[2, 3]], 3]);
+});

@@ -1,6 +1,6 @@
 import { required } from '@millrace/common';
 import type { BatchRecord, Graph } from '@millrace/common/generated/checkpoint';
-import { type Lineage, RDD, union } from '@millrace/dataflow';
+import { count, type Lineage, RDD, StorageLevel, union } from '@millrace/dataflow';
 import { decodeValue } from '@millrace/serde';
 import type { Sink, SinkWriter } from '../connector.js';
 import { type Cadence, hasInput, type Verdict } from '../loop/batch-loop.js';
@@ -144,8 +144,15 @@ export class QueryPipeline implements Pipeline {
   async #compute(batch: QueryBatch): Promise<Lineage<unknown>> {
     const results = new Map<PlanNode, Lineage<unknown>>();
     const resultOf = (node: PlanNode): Lineage<unknown> => required(results.get(node), "a parent's rows");
-    for (const [node, operator] of this.#operators)
-      results.set(node, await operator.compute(node.parents.map(resultOf), batch));
+    for (const [node, operator] of this.#operators) {
+      const rows = await operator.compute(node.parents.map(resultOf), batch);
+      results.set(node, rows);
+      if (!this.#plan.kept.has(node)) continue;
+      rows.setStorage(StorageLevel.MEMORY_AND_DISK);
+      required(this.#opened, 'an open pipeline').run.scope.ownCache(rows);
+      // Its readers may run at the same time, and each would find nothing kept yet.
+      await count(rows);
+    }
     return rowsOf(this.#plan.root, resultOf(this.#plan.root));
   }
 

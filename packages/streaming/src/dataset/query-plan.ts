@@ -10,6 +10,8 @@ export interface QueryPlan {
   readonly root: PlanNode;
   /** Parents first. */
   readonly operators: ReadonlyMap<PlanNode, OpenOperator>;
+  /** Nodes whose rows are computed once in a batch and kept, for the several operators that read them. */
+  readonly kept: ReadonlySet<PlanNode>;
   readonly graph: Graph;
   readonly inputs: ReadonlyMap<string, OpenInput<unknown>>;
   readonly watermarks: ReadonlyMap<string, WatermarkSpec>;
@@ -25,6 +27,19 @@ function upstreamOf(node: PlanNode, found = new Set<PlanNode>()): Set<PlanNode> 
 /** The stateful operators and sources that reach the sink through stateless ones only. */
 function lastStages(node: PlanNode): PlanNode[] {
   return node.role !== 'stateless' || node.parents.length === 0 ? [node] : node.parents.flatMap(lastStages);
+}
+
+/**
+ * Reading a source and mapping its rows again costs less than encoding and keeping them. The calls of `mapAsync` go to
+ * other systems, which would be asked twice and might give each reader another answer.
+ */
+function nodesToKeep(nodes: readonly PlanNode[]): Set<PlanNode> {
+  const reads = nodes.flatMap(({ parents }) => parents);
+  const kept = new Set<PlanNode>();
+  const awaits = (node: PlanNode): boolean =>
+    node.role === 'stateless' && !kept.has(node) && (node.kind === 'mapAsync' || node.parents.some(awaits));
+  for (const node of nodes) if (reads.indexOf(node) !== reads.lastIndexOf(node) && awaits(node)) kept.add(node);
+  return kept;
 }
 
 /** Throws, with the reason, if the Dataset cannot be written in this mode. */
@@ -75,6 +90,7 @@ export function planQuery(root: PlanNode, mode: OutputMode, { availableNow }: Tr
   return {
     root,
     operators,
+    kept: nodesToKeep(nodes),
     inputs,
     watermarks,
     graph: { batchIntervalMs: 0, sources: sources.all, operators: states.all },
