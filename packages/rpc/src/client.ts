@@ -15,6 +15,9 @@ type Method = Grpc.MethodDefinition<unknown, unknown>;
 const deadline = (timeoutMs: number | undefined): Grpc.CallOptions =>
   timeoutMs === undefined ? {} : { deadline: Date.now() + timeoutMs };
 
+/** The first three arguments of every kind of call. */
+const routeOf = (method: Method) => [method.path, method.requestSerialize, method.responseDeserialize] as const;
+
 /** Cancels `call` when the signal fires. Returns the function that stops watching. */
 function cancelOn(signal: AbortSignal | undefined, call: { cancel(): void }): () => void {
   const cancel = (): void => call.cancel();
@@ -82,32 +85,19 @@ export class RpcClient<S extends ServiceDefinition> {
     });
   }
 
-  #unary({ path, requestSerialize, responseDeserialize }: Method, request: unknown, options: CallOptions) {
+  #unary(method: Method, request: unknown, options: CallOptions) {
     return new Promise((resolve, reject) => {
       const limit = deadline(options.timeoutMs ?? UNARY_TIMEOUT_MS);
-      const call = this.#client.makeUnaryRequest(
-        path,
-        requestSerialize,
-        responseDeserialize,
-        request,
-        this.#metadata,
-        limit,
-        (error, reply) => (error ? reject(fromStatus(error, this.address)) : resolve(reply)),
+      const call = this.#client.makeUnaryRequest(...routeOf(method), request, this.#metadata, limit, (error, reply) =>
+        error ? reject(fromStatus(error, this.address)) : resolve(reply),
       );
       this.#track(call, options.signal);
     });
   }
 
-  async *#download({ path, requestSerialize, responseDeserialize }: Method, request: unknown, options: CallOptions) {
+  async *#download(method: Method, request: unknown, options: CallOptions) {
     const limit = deadline(options.timeoutMs);
-    const call = this.#client.makeServerStreamRequest(
-      path,
-      requestSerialize,
-      responseDeserialize,
-      request,
-      this.#metadata,
-      limit,
-    );
+    const call = this.#client.makeServerStreamRequest(...routeOf(method), request, this.#metadata, limit);
     this.#track(call, options.signal);
     // A cancelled call reports an error after its reader has gone.
     call.on('error', () => {});
@@ -120,26 +110,15 @@ export class RpcClient<S extends ServiceDefinition> {
     }
   }
 
-  #upload(
-    { path, requestSerialize, responseDeserialize }: Method,
-    requests: AsyncIterable<unknown>,
-    options: CallOptions,
-  ) {
+  #upload(method: Method, requests: AsyncIterable<unknown>, options: CallOptions) {
     return new Promise((resolve, reject) => {
       const source = Readable.from(requests, { highWaterMark: 1 });
       const limit = deadline(options.timeoutMs);
-      const call = this.#client.makeClientStreamRequest(
-        path,
-        requestSerialize,
-        responseDeserialize,
-        this.#metadata,
-        limit,
-        (error, reply) => {
-          if (error) reject(fromStatus(error, this.address));
-          else resolve(reply);
-          source.destroy();
-        },
-      );
+      const call = this.#client.makeClientStreamRequest(...routeOf(method), this.#metadata, limit, (error, reply) => {
+        if (error) reject(fromStatus(error, this.address));
+        else resolve(reply);
+        source.destroy();
+      });
       this.#track(call, options.signal);
       pipeline(source, call).catch((error: unknown) => {
         reject(error);
@@ -148,8 +127,8 @@ export class RpcClient<S extends ServiceDefinition> {
     });
   }
 
-  #link({ path, requestSerialize, responseDeserialize }: Method) {
-    const call = this.#client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize, this.#metadata);
+  #link(method: Method) {
+    const call = this.#client.makeBidiStreamRequest(...routeOf(method), this.#metadata);
     this.#track(call);
     return streamLink(call, (error) => fromStatus(error, this.address));
   }
