@@ -76,6 +76,17 @@ function writeDeclarations() {
         return `${quote}./${relative(dirname(file), join(types, pkg, 'src', `${sub ?? 'index'}.js`))}${quote}`;
       },
     );
-    writeFileSync(file, text);
+    writeFileSync(file, hideConstructors(text, join(root, 'packages', name.replace(/\.d\.ts$/, '.ts'))));
   }
+}
+
+/** A class whose `@internal` constructor was stripped would seem to have a public one that takes nothing. */
+function hideConstructors(declarations, sourceFile) {
+  const hidden = readFileSync(sourceFile, 'utf8')
+    .split(/^export (?:abstract )?class /m)
+    .filter((body) => /\/\*\* @internal \*\/\s+constructor\(/.test(body))
+    .map((body) => /^\w+/.exec(body)[0]);
+  return declarations.replace(/^export declare (?:abstract )?class (\w+).*\{$/gm, (head, name) =>
+    hidden.includes(name) ? `${head}\n    protected constructor();` : head,
+  );
 }

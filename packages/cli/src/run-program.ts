@@ -41,7 +41,7 @@ function findMain(exported: Record<string, unknown>, name: string, entry: string
   if (typeof main === 'function') return main.bind(value);
   if (typeof value === 'function') return (args) => value(args);
   const functions = Object.keys(all).filter((key) => typeof all[key] === 'function');
-  throw new MillraceError('NO_SUCH_EXPORT', `${basename(entry)} exports no function '${name}' for --class to call.`, {
+  throw new MillraceError('EXPORT_NOT_FOUND', `${basename(entry)} exports no function '${name}' for --class to call.`, {
     hint: functions.length > 0 ? `It exports: ${functions.join(', ')}.` : 'Without --class, its top level just runs.',
   });
 }

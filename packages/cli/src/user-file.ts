@@ -8,7 +8,7 @@ export function checkUserFile(path: string, what: string): Stats {
     stats = statSync(path);
     accessSync(path, constants.R_OK);
   } catch (error) {
-    if (errorCode(error) === 'ENOENT') throw new MillraceError('NO_SUCH_FILE', `${what} ${path} does not exist.`);
+    if (errorCode(error) === 'ENOENT') throw new MillraceError('NOT_FOUND', `${what} ${path} does not exist.`);
     throw new MillraceError('UNREADABLE_FILE', `${what} ${path} cannot be read: ${errorMessage(error)}`);
   }
   if (stats.isFile()) return stats;

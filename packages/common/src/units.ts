@@ -48,6 +48,7 @@ export function parseSize(value: string, what: string): number {
   });
 }
 
+/** Checkpoints hold this text in the settings of windows and joins, and compare it, so it must never change. */
 export function formatDuration(ms: number): string {
   const unit = ['d', 'h', 'm', 's'].find((name) => ms > 0 && ms % (MS_PER_UNIT.get(name) ?? 1) === 0) ?? 'ms';
   return `${ms / (MS_PER_UNIT.get(unit) ?? 1)}${unit}`;

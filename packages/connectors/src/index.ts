@@ -1,7 +1,9 @@
 export { jsonLine } from '@millrace/common';
 export { consoleSink, foreachBatchSink, type MemorySink, memorySink } from './driver-sinks.js';
+export type { CsvSinkOptions, CsvSourceOptions } from './files/csv/options.js';
 export { type FileSinkOptions, fileSink } from './files/file-sink.js';
 export { type FileSourceOptions, fileSource } from './files/file-source.js';
+export type { FileFormat } from './files/formats.js';
 export type { ServerSentEvent } from './http/feed-parser.js';
 export { type HttpStreamSourceOptions, httpStreamSource } from './http/http-stream-source.js';
 export * as connectorKernels from './kernels.js';

@@ -15,7 +15,14 @@ import { cogroup, groupByKey } from './operators/group.js';
 import { type JoinName, join } from './operators/join.js';
 import * as layout from './operators/layout.js';
 import { type AsyncMapper, type MapAsyncOptions, mapAsync } from './operators/map-async.js';
-import { addKernel, addStep, glomKernel, mapPartitions, type Records, withIndexKernel } from './operators/narrow.js';
+import {
+  addKernel,
+  addStep,
+  glomKernel,
+  mapPartitions,
+  type PartitionResult,
+  withIndexKernel,
+} from './operators/narrow.js';
 import * as pairs from './operators/pairs.js';
 import { compareSets, distinct } from './operators/sets.js';
 import { type SortOptions, sortByKey } from './operators/sort.js';
@@ -86,7 +93,7 @@ export class RDD<out T> extends RDDActions<T> {
    * @example ids.mapPartitions(async (batch) => lookUp([...batch]))
    */
   mapPartitions<U extends Value>(
-    fn: (records: IterableIterator<T>) => Records<U>,
+    fn: (records: IterableIterator<T>) => PartitionResult<U>,
     options?: { readonly preservesPartitioning?: boolean },
   ): RDD<U> {
     return this.#next(mapPartitions(this.lineage, 'mapPartitions', fn, options?.preservesPartitioning ?? false));
@@ -98,7 +105,7 @@ export class RDD<out T> extends RDDActions<T> {
    * @example lines.mapPartitionsWithIndex((index, part) => (index === 0 ? [...part].slice(1) : part))
    */
   mapPartitionsWithIndex<U extends Value>(
-    fn: (index: number, records: IterableIterator<T>) => Records<U>,
+    fn: (index: number, records: IterableIterator<T>) => PartitionResult<U>,
     options?: { readonly preservesPartitioning?: boolean },
   ): RDD<U> {
     const name = 'mapPartitionsWithIndex';

@@ -1,7 +1,10 @@
 // Everything that `import ... from 'millrace'` offers. Each name here must hold for good.
-export { type Duration, MillraceError } from '@millrace/common';
+export { type ConfigInput, type Duration, MillraceError, type MillraceErrorOptions } from '@millrace/common';
 export {
+  type CsvSinkOptions,
+  type CsvSourceOptions,
   consoleSink,
+  type FileFormat,
   type FileSinkOptions,
   type FileSourceOptions,
   fileSink,
@@ -16,7 +19,17 @@ export {
   type ServerSentEvent,
   socketSource,
 } from '@millrace/connectors';
-export type { AccumulatorOptions, BadRecord, Chunk, MapAsyncOptions } from '@millrace/dataflow';
+export type {
+  AccumulatorOptions,
+  AsyncMapper,
+  BadRecord,
+  Chunk,
+  MapAsyncOptions,
+  Pair,
+  PartitionResult,
+  RDDContext,
+  Value,
+} from '@millrace/dataflow';
 export {
   type Accumulator,
   type Broadcast,
@@ -27,20 +40,32 @@ export {
   StorageLevel,
 } from '@millrace/dataflow';
 export type {
+  AggregatedRow,
+  Aggregates,
+  AlignmentOptions,
   EventTime,
+  FixedWindows,
+  GroupFunction,
   GroupState,
   GroupStateOptions,
+  JoinKeys,
   JoinOptions,
   LateRow,
+  MappingFunction,
   OutputMode,
   QueueItem,
   QueueOptions,
   ReduceWindowOptions,
+  SessionWindows,
+  SourceProgress,
+  StatefulOptions,
+  StateOperatorProgress,
   StreamingQuery,
   StreamingQueryListener,
   StreamingQueryManager,
   StreamingQueryProgress,
   StreamingQueryStatus,
+  UpdateFunction,
   WatermarkOptions,
   WindowOptions,
   WriteStreamOptions,

@@ -223,7 +223,7 @@ describe('a server', () => {
   it('names a taken port, and refuses an address beyond loopback', async () => {
     const { address } = await serve({});
     const port = Number(address.split(':')[1]);
-    await expect(new RpcServer().listen('127.0.0.1', port)).rejects.toMatchObject({ code: 'PORT_TAKEN' });
+    await expect(new RpcServer().listen('127.0.0.1', port)).rejects.toMatchObject({ code: 'CANNOT_LISTEN' });
     await expect(new RpcServer().listen('192.0.2.1', 0)).rejects.toMatchObject({ code: 'NOT_LOOPBACK' });
   });
 

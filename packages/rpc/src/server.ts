@@ -65,7 +65,7 @@ function adapt(method: MethodDefinition, handler: Handler): Grpc.UntypedHandleCa
 
 function listenError(error: unknown, host: string, port: number): MillraceError {
   return errorCode(error) === 'EADDRINUSE'
-    ? new MillraceError('PORT_TAKEN', `Port ${port} on ${host} is already in use.`, {
+    ? new MillraceError('CANNOT_LISTEN', `Port ${port} on ${host} is already in use.`, {
         hint: 'Stop the process that holds it, or choose another port (0 picks a free one).',
       })
     : new MillraceError('CANNOT_LISTEN', `Cannot listen on ${formatAddress(host, port)}: ${errorMessage(error)}`);

@@ -4,7 +4,7 @@ import { createHash } from 'node:crypto';
 import { realpathSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { MillraceError, required } from '@millrace/common';
-import type { BundleManifest } from '@millrace/serde';
+import { BUNDLE_FORMAT, type BundleManifest } from '@millrace/serde';
 import { runEsbuild, withEsbuild } from './esbuild.js';
 import { instrument, KEEP_NAMESPACES, moduleTable, PRELUDE } from './instrument.js';
 import { exposeThis } from './lexical-this.js';
@@ -53,7 +53,7 @@ async function bundle(entry: string, external: readonly string[]): Promise<Bundl
     ).text;
 
   const sections = splitSections(output('.mjs'), survey);
-  const manifest: BundleManifest = { ...survey.manifest, owners: findOwners(sections, survey) };
+  const manifest: BundleManifest = { format: BUNDLE_FORMAT, ...survey.manifest, owners: findOwners(sections, survey) };
   // These edits only add to lines, so the source map stays true.
   for (const section of sections) {
     const text = section.module && texts.get(section.module.key);

@@ -25,7 +25,7 @@ export interface SourceModule {
 
 export interface Survey {
   readonly modules: readonly SourceModule[];
-  readonly manifest: Omit<BundleManifest, 'owners'>;
+  readonly manifest: Omit<BundleManifest, 'format' | 'owners'>;
   readonly warnings: string[];
 }
 

@@ -24,13 +24,13 @@ async function credentialsOf(config: Config): Promise<Library.IOptions['credenti
     const path = config.get(key);
     if (path === undefined) return undefined;
     return readFile(path).catch((error: unknown) => {
-      throw new MillraceError('BAD_SETTING', `Cannot read ${key}: ${errorMessage(error)}`);
+      throw new MillraceError('BAD_CONFIG', `Cannot read ${key}: ${errorMessage(error)}`);
     });
   };
   const rootCertificate = await read('etcd.caFile');
   const [certChain, privateKey] = [await read('etcd.certFile'), await read('etcd.keyFile')];
   if (!certChain !== !privateKey || (certChain && !rootCertificate)) {
-    throw new MillraceError('BAD_SETTING', 'etcd.certFile and etcd.keyFile go together, and need etcd.caFile.');
+    throw new MillraceError('BAD_CONFIG', 'etcd.certFile and etcd.keyFile go together, and need etcd.caFile.');
   }
   return rootCertificate && { rootCertificate, certChain, privateKey };
 }

@@ -20,6 +20,7 @@ import { Rota } from './rota.js';
 import { Scout } from './scout.js';
 import { shareOut } from './share-out.js';
 import { Stillness } from './stillness.js';
+import { type StoredPlan, tasksOf } from './stored-locations.js';
 
 const log = createLogger('fileSource');
 
@@ -152,7 +153,8 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
     if (pieces.length === 0) return undefined;
     const records = allowed.records - room.records;
     const offset = { plan: (start?.plan ?? 0) + 1, lines: (start?.lines ?? 0) + records };
-    this.#context.ledger.set(PLAN + offset.plan, shareOut(pieces, this.#context.parallelism));
+    const plan: StoredPlan = { pattern: this.#settings.pattern, tasks: shareOut(pieces, this.#context.parallelism) };
+    this.#context.ledger.set(PLAN + offset.plan, plan);
     return { offset, records };
   }
 
@@ -166,8 +168,11 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
 
   async splits(_start: FileOffset | undefined, { plan }: FileOffset): Promise<FileSplit[]> {
     const { ledger, maxLineBytes } = this.#context;
-    const { format, encoding, csv, onLostInput } = this.#settings;
-    const tasks = required(ledger.get(PLAN + plan), `plan ${plan} of a file source`) as Piece[][];
+    const { pattern, format, encoding, csv, onLostInput } = this.#settings;
+    const tasks = await tasksOf(
+      required(ledger.get(PLAN + plan), `plan ${plan} of a file source`) as StoredPlan,
+      pattern,
+    );
     const current = csv ? await withCurrentLayouts(tasks, { ...csv, encoding }, maxLineBytes) : tasks;
     return current.map((pieces) => ({ pieces, format, encoding, csv, maxLineBytes, onLostInput }));
   }

@@ -3,11 +3,11 @@ import { absoluteLocation, openStore } from '@millrace/storage';
 import type { Sink } from '@millrace/streaming';
 import { CSV_SINK_OPTIONS, type CsvSinkOptions, csvOptions } from './csv/options.js';
 import { FileWriter, sharedFolder } from './file-writer.js';
-import { FORMAT_NAMES, type FormatName } from './formats.js';
+import { type FileFormat, FORMAT_NAMES } from './formats.js';
 
 export interface FileSinkOptions extends CsvSinkOptions {
   /** By default `text`. */
-  readonly format?: FormatName | undefined;
+  readonly format?: FileFormat | undefined;
   /** By default `none`. */
   readonly compression?: 'none' | 'gzip' | undefined;
   /** Adds to a folder that holds output which the checkpoint does not know of, in place of refusing to start. */

@@ -282,3 +282,21 @@ test('bad options and endless lines are refused', async () => {
   input.append('a', `ok\n${'x'.repeat(2 << 20)}`);
   await expect(input.batch()).rejects.toThrow('a:2 is longer than the limit');
 });
+
+test.each([
+  ['a folder', 'old', 'new'],
+  ['a glob', 'old/*.log', 'new/*.log'],
+  ['one file', 'old/a.log', 'new/a.log'],
+])('%s that has moved to another disk goes on, with its unfinished batch', async (_, before, after) => {
+  const input = rig({}, before);
+  input.append('old/a.log', 'one\n');
+  expect(await input.batch()).toEqual(['one']);
+  input.append('old/a.log', 'two\n');
+  await input.plan();
+  input.restart({}, undefined, after);
+  expect(await input.read()).toEqual(['two']);
+  input.append('new/a.log', 'one\ntwo\nthree\n');
+  fs.rmSync(input.path('old'), { recursive: true });
+  input.restart({}, undefined, after);
+  expect([await input.read(), await input.batch(), await input.batch()]).toEqual([['two'], ['three'], []]);
+});

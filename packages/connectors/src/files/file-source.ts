@@ -4,13 +4,13 @@ import { absoluteLocation, checkEncoding, openStore } from '@millrace/storage';
 import type { Source } from '@millrace/streaming';
 import { CSV_SOURCE_OPTIONS, type CsvSourceOptions, csvOptions } from './csv/options.js';
 import { type FileOffset, FilePlanner } from './file-planner.js';
-import { FORMAT_NAMES, type FormatName } from './formats.js';
+import { type FileFormat, FORMAT_NAMES } from './formats.js';
 import { passOverExisting } from './pass-over.js';
 import { type FileSplit, readFileSplit } from './read-pieces.js';
 
 export interface FileSourceOptions extends CsvSourceOptions {
   /** By default `text`. */
-  readonly format?: FormatName | undefined;
+  readonly format?: FileFormat | undefined;
   /** Passes over what the files hold at the query's very first start. By default that is read too. */
   readonly newFilesOnly?: boolean | undefined;
   /** By default 10,000. */

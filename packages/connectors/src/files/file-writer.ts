@@ -5,7 +5,7 @@ import { padded, type Store } from '@millrace/storage';
 import type { ConnectorContext, SinkBatch, SinkWriter } from '@millrace/streaming';
 import type { CsvSinkOptions } from './csv/options.js';
 import { findColumns } from './csv/print-rows.js';
-import { FORMATS, type FormatName } from './formats.js';
+import { type FileFormat, FORMATS } from './formats.js';
 import { BOOKKEEPING, type Manifest, Manifests } from './manifests.js';
 import { stageFile } from './stage-file.js';
 
@@ -15,7 +15,7 @@ const steps = channel('millrace:file-sink-step');
 const OUTPUT_NAME = /^part-\d{13}-\d{12}-/;
 
 export interface WriterSettings {
-  readonly format: FormatName;
+  readonly format: FileFormat;
   readonly isGzip: boolean;
   readonly csv: CsvSinkOptions | undefined;
   readonly append: boolean;

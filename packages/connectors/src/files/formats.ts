@@ -12,12 +12,12 @@ export interface Format {
   readonly printer: (csv: CsvPrinting) => Printer & { readonly header?: string | undefined };
 }
 
-export type FormatName = 'text' | 'jsonl' | 'csv';
+export type FileFormat = 'text' | 'jsonl' | 'csv';
 
-export const FORMATS: Readonly<Record<FormatName, Format>> = {
+export const FORMATS: Readonly<Record<FileFormat, Format>> = {
   text: { extension: 'txt', isWhole: () => undefined, printer: () => ({ print: textLine }) },
   jsonl: { extension: 'jsonl', isWhole: isWholeJson, printer: () => ({ print: jsonLine }) },
   csv: { extension: 'csv', isWhole: () => undefined, printer: csvPrinter },
 };
 
-export const FORMAT_NAMES = Object.keys(FORMATS) as FormatName[];
+export const FORMAT_NAMES = Object.keys(FORMATS) as FileFormat[];

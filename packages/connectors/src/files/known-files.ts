@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
-import { dirname, sep } from 'node:path';
+import { dirname } from 'node:path';
 import type { Ledger } from '@millrace/streaming';
 import type { Layout } from './csv/layout.js';
 import type { Position } from './cut-pieces.js';
+import { StoredLocations } from './stored-locations.js';
 
 const PREFIX = 'file/';
 const LAYOUT = 'layout/';
@@ -36,8 +37,7 @@ const layoutKey = (layout: Layout): string =>
 /** The ledger's files, by name and by identity. */
 export class KnownFiles {
   readonly #ledger: Ledger<unknown>;
-  /** Locations under this are stored without it, so that the folder can move. */
-  readonly #base: string;
+  readonly #locations: StoredLocations;
   readonly #byKey = new Map<number, KnownFile>();
   readonly #byLocation = new Map<string, KnownFile>();
   readonly #byId = new Map<string, KnownFile>();
@@ -46,14 +46,14 @@ export class KnownFiles {
 
   constructor(ledger: Ledger<unknown>, pattern: string) {
     this.#ledger = ledger;
-    this.#base = `${pattern}${sep}`.replace(/[^/\\]*[*?[{(].*$/s, '');
+    this.#locations = new StoredLocations(pattern);
     const unused = new Set([...ledger.entries()].map(([key]) => key).filter((key) => key.startsWith(LAYOUT)));
     for (const [key, value] of ledger.entries()) {
       if (!key.startsWith(PREFIX)) continue;
       const file = value as StoredFile;
       const layout = file.layout === undefined ? undefined : (ledger.get(file.layout) as Layout);
       unused.delete(file.layout ?? '');
-      this.#index({ ...file, layout, location: file.location.replace(/^\.\//, () => this.#base) });
+      this.#index({ ...file, layout, location: this.#locations.restore(file.location) });
       this.#nextKey = Math.max(this.#nextKey, file.key + 1);
     }
     for (const key of unused) ledger.delete(key);
@@ -92,11 +92,10 @@ export class KnownFiles {
   save(file: KnownFile): KnownFile {
     this.#unindex(file.key);
     this.#index(file);
-    const { location } = file;
-    const stored = location.startsWith(this.#base) ? `./${location.slice(this.#base.length)}` : location;
+    const location = this.#locations.store(file.location);
     const layout = file.layout && layoutKey(file.layout);
     if (layout && !this.#ledger.has(layout)) this.#ledger.set(layout, file.layout);
-    this.#ledger.set(PREFIX + file.key, { ...file, location: stored, layout } satisfies StoredFile);
+    this.#ledger.set(PREFIX + file.key, { ...file, location, layout } satisfies StoredFile);
     return file;
   }
 

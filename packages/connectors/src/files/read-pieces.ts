@@ -20,7 +20,7 @@ import { checksum } from './checksum.js';
 import type { Layout } from './csv/layout.js';
 import type { CsvSourceOptions } from './csv/options.js';
 import { readRows } from './csv/read-rows.js';
-import type { FormatName } from './formats.js';
+import type { FileFormat } from './formats.js';
 import { readJsonLines } from './json-lines.js';
 import { gzipBlocks, type Limits, unpackedRanges, wholeLines } from './text-blocks.js';
 
@@ -38,7 +38,7 @@ export interface Piece extends ByteRange {
 }
 
 export interface ReadSettings extends Limits {
-  readonly format: FormatName;
+  readonly format: FileFormat;
   readonly csv: CsvSourceOptions | undefined;
   readonly onLostInput: 'fail' | 'skip';
 }

@@ -1,13 +1,13 @@
 import { openStore, printLines } from '@millrace/storage';
 import type { TaskContext } from '@millrace/streaming';
 import type { CsvPrinting } from './csv/print-rows.js';
-import { FORMATS, type FormatName } from './formats.js';
+import { type FileFormat, FORMATS } from './formats.js';
 
 export interface StageOrder {
   readonly location: string;
   /** Differs for each batch of each run. */
   readonly prefix: string;
-  readonly format: FormatName;
+  readonly format: FileFormat;
   readonly csv: CsvPrinting;
   readonly isGzip: boolean;
 }

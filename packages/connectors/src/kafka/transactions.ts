@@ -53,6 +53,12 @@ export class Producer {
     const started = new Producer(cluster, { topic, producer, sequences: [] }, context.epoch);
     const note = await started.#ask('group', fetchStableNote(id, { topic, partition: 0 }));
     const [, batchId, epoch] = /^millrace 1 batch (-?\d+) epoch (\d+)$/.exec(note) ?? [];
+    // Taking it for a lost marker could write a batch twice.
+    if (batchId === undefined && note.startsWith('millrace ')) {
+      throw new MillraceError('UNKNOWN_FORMAT', `This release cannot read the marker '${note}' of the group '${id}'.`, {
+        hint: 'Use the release of Millrace that wrote it, or a later one.',
+      });
+    }
     if (Number(epoch) > context.epoch) {
       throw new MillraceError('FENCED', `A later run of this query (epoch ${epoch}) has written to '${topic}'.`, {
         hint: 'If this checkpoint is a copy or a backup, give kafkaSink another name. Its output will then repeat.',

@@ -115,7 +115,7 @@ export class MasterBackend implements Backend, MasterObserver {
   /** Throws unless the master leads. */
   get console(): MasterConsole {
     if (this.#console?.isOpen) return this.#console;
-    throw new MillraceError('STANDBY', 'This master does not lead the cluster.', { hint: 'Ask the one that does.' });
+    throw new MillraceError('NOT_LEADER', 'This master does not lead the cluster.', { hint: 'Ask the one that does.' });
   }
 
   onLeading(console: MasterConsole): void {

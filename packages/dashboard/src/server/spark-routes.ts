@@ -98,7 +98,7 @@ async function respond(
   try {
     return { action, serverSparkVersion: VERSION, ...(await work()) };
   } catch (error) {
-    if (errorCode(error) === 'STANDBY')
+    if (errorCode(error) === 'NOT_LEADER')
       return { action, serverSparkVersion: VERSION, success: false, message: errorMessage(error) };
     const isCallers = error instanceof MillraceError && !['UNREACHABLE', 'MASTER_LOST'].includes(error.code);
     return failed(isCallers ? 400 : 500, { message: formatError(error) });

@@ -24,7 +24,7 @@ export class Checkpoints {
   mark<T>(lineage: Lineage<T>): void {
     const location = this.#location;
     if (location === undefined) {
-      throw new MillraceError('NO_CHECKPOINT_DIR', 'checkpoint needs a folder to write to.', {
+      throw new MillraceError('NO_CHECKPOINT', 'checkpoint needs a folder to write to.', {
         hint: 'Call context.setCheckpointDir(dir) first.',
       });
     }

@@ -8,11 +8,11 @@ import { ChunkPace } from '../task/size-tracker.js';
 import { checkFunction, checkSynchronous } from './arguments.js';
 
 /** What a function over a whole partition may return. */
-export type Records<T> = Iterable<T> | AsyncIterable<T> | Promise<Iterable<T> | AsyncIterable<T>>;
+export type PartitionResult<T> = Iterable<T> | AsyncIterable<T> | Promise<Iterable<T> | AsyncIterable<T>>;
 
-export type PartitionFunction<T, U> = (records: IterableIterator<T>, partition: number) => Records<U>;
+export type PartitionFunction<T, U> = (records: IterableIterator<T>, partition: number) => PartitionResult<U>;
 
-export type IndexedFunction<T, U> = (index: number, records: IterableIterator<T>) => Records<U>;
+export type IndexedFunction<T, U> = (index: number, records: IterableIterator<T>) => PartitionResult<U>;
 
 /** The flow of a kernel that has one dependency. */
 export function onlyInput<T>({ inputs }: KernelInput<unknown>): Flow<T> {

@@ -11,7 +11,7 @@ export interface RunQueryOptions
     Pick<WriteStreamOptions, 'outputMode' | 'lateRows' | 'deadLetters'> {}
 
 /** Makes another input, for a union or a join. */
-type MakeInput = <R extends Value>(batches: readonly (readonly R[])[]) => Dataset<R>;
+export type MakeInput = <R extends Value>(batches: readonly (readonly R[])[]) => Dataset<R>;
 
 /**
  * Feeds one array to each batch, through the real engine on a clock that never waits, and resolves to one array for

@@ -1,8 +1,12 @@
 // The contract between a bundle and the thread that loads it.
 // A bundle exports its own `url` and a `link`, which its code knows as `__millrace`.
+// A master keeps bundles through upgrades, so every later release must load those of each format.
+
+export const BUNDLE_FORMAT = 1;
 
 /** What the bundler learned about the program. Module ids are paths from the entry's folder, or `node_modules/...`. */
 export interface BundleManifest {
+  readonly format: number;
   /** The entry's folder on the machine that made the bundle. */
   readonly root: string;
   readonly entry: string;

@@ -1,4 +1,4 @@
-export type { BundleLink, BundleManifest } from './bundle-link.js';
+export { BUNDLE_FORMAT, type BundleLink, type BundleManifest } from './bundle-link.js';
 export { loadClosure } from './decode.js';
 export { serializeClosure } from './encode.js';
 export { resolveReference } from './modules.js';

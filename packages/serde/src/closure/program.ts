@@ -4,7 +4,7 @@ import { createRequire } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { errorCode, MillraceError, nearMiss, required, setProgramFolder } from '@millrace/common';
-import type { BundleHost, BundleLink, BundleManifest } from './bundle-link.js';
+import { BUNDLE_FORMAT, type BundleHost, type BundleLink, type BundleManifest } from './bundle-link.js';
 import { addModule, Rank } from './export-index.js';
 import { decodeSourceMapUrl, mapBundleFrames } from './frames.js';
 import type { Scope } from './inspector.js';
@@ -97,7 +97,7 @@ export class Program {
       const unknown = names.find((name) => !(name in namespace));
       if (unknown === undefined) continue;
       const near = nearMiss(unknown, Object.keys(namespace));
-      throw new MillraceError('UNKNOWN_EXPORT', `${file}: '${module}' has no export named '${unknown}'.`, {
+      throw new MillraceError('EXPORT_NOT_FOUND', `${file}: '${module}' has no export named '${unknown}'.`, {
         hint: near ? `Did you mean '${near}'?` : `Its exports are ${Object.keys(namespace).join(', ')}.`,
       });
     }
@@ -139,6 +139,10 @@ export class Program {
 /** Makes a bundle's modules loadable in this thread, and runs none of them. Only the driver calls `runEntry`. */
 export async function loadProgram(bundlePath: string): Promise<{ runEntry(): Promise<Record<string, unknown>> }> {
   const { link, url }: { link: BundleLink; url: string } = await import(pathToFileURL(bundlePath).href);
+  if (link.manifest.format !== BUNDLE_FORMAT) {
+    const message = `The program's bundle has format ${link.manifest.format}, and this release reads ${BUNDLE_FORMAT}.`;
+    throw new MillraceError('UNKNOWN_FORMAT', message, { hint: 'Submit the program again, with this release.' });
+  }
   const program = current?.link === link ? current : new Program(bundlePath, link);
   current = program;
   setProgramFolder(dirname(join(program.manifest.root, program.manifest.entry)));

@@ -26,7 +26,7 @@ export async function loadProvided(id: string, importer?: string): Promise<objec
       /^millrace($|\/)/.test(name),
     );
     const near = nearMiss(id, known);
-    throw new MillraceError('UNKNOWN_MODULE', `${importer ? `${importer}: ` : ''}Millrace has no module '${id}'.`, {
+    throw new MillraceError('MODULE_NOT_FOUND', `${importer ? `${importer}: ` : ''}Millrace has no module '${id}'.`, {
       hint: near ? `Did you mean '${near}'?` : `Its modules are ${known.join(', ')}.`,
     });
   }

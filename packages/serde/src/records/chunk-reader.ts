@@ -109,7 +109,7 @@ function nodeEncoding(encoding: number | undefined): BufferEncoding {
 
 function unknownVersion(version: number | undefined): MillraceError {
   return new MillraceError(
-    'RECORDS_VERSION',
+    'UNKNOWN_FORMAT',
     `Encoded records have format version ${version}, and this release reads version ${FORMAT_VERSION}.`,
     { hint: 'Use the release of Millrace that wrote them, or a later one. If this is it, the bytes are damaged.' },
   );

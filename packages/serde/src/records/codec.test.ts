@@ -150,7 +150,7 @@ describe('stored bytes', () => {
   test('are refused after any cut or changed byte', async () => {
     for (let at = 0; at < chunk.length; at++) {
       await expect(decodeRecords(chunk.subarray(0, at))).rejects.toMatchObject({ code: 'RECORDS_DAMAGED' });
-      const code = at === 1 ? 'RECORDS_VERSION' : 'RECORDS_DAMAGED';
+      const code = at === 1 ? 'UNKNOWN_FORMAT' : 'RECORDS_DAMAGED';
       await expect(decodeRecords(chunk.with(at, chunk[at] ^ 0x10))).rejects.toMatchObject({ code });
     }
   });

@@ -29,7 +29,7 @@ export function encodeValue(value: unknown, options?: EncodeOptions): Uint8Array
 
 /**
  * The records of a chunk, sharing no memory with `bytes`, which must stay unchanged until the promise settles.
- * @throws `RECORDS_DAMAGED`, `RECORDS_VERSION` or `CLASS_NOT_FOUND`.
+ * @throws `RECORDS_DAMAGED`, `UNKNOWN_FORMAT` or `CLASS_NOT_FOUND`.
  */
 export async function decodeRecords<T>(bytes: Uint8Array): Promise<T[]> {
   const input = new ChunkReader(bytes);

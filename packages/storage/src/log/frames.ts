@@ -2,11 +2,12 @@ import { crc32 } from 'node:zlib';
 import { invariant, MillraceError, required } from '@millrace/common';
 import type { Store } from '../store/store.js';
 
-/** What a stored file holds: a journal, state, a write-ahead log, an RDD's records, or a sink's manifest. */
-export type FileKind = 'JRNL' | 'STAT' | 'WLOG' | 'RECS' | 'SINK';
+/** The version that is written of a journal, state, a write-ahead log, an RDD's records, and a sink's manifest. */
+export const FILE_VERSIONS = { JRNL: 1, STAT: 2, WLOG: 1, RECS: 1, SINK: 1 } as const;
+
+export type FileKind = keyof typeof FILE_VERSIONS;
 
 const MAGIC = 'MLRC';
-const formatVersion = (kind: FileKind): number => (kind === 'STAT' ? 2 : 1);
 export const FILE_HEADER_BYTES = 12;
 /** The data's length, the data's checksum, and a checksum of those two. */
 const FRAME_HEADER_BYTES = 12;
@@ -23,7 +24,7 @@ export function damaged(location: string, problem: string): MillraceError {
 
 export function fileHeader(kind: FileKind): Uint8Array {
   const header = Buffer.alloc(FILE_HEADER_BYTES);
-  header.writeUInt32LE(formatVersion(kind), header.write(MAGIC + kind, 'latin1'));
+  header.writeUInt32LE(FILE_VERSIONS[kind], header.write(MAGIC + kind, 'latin1'));
   return header;
 }
 
@@ -32,10 +33,10 @@ function checkFileHeader(bytes: Buffer, kind: FileKind, location: string): void 
     throw damaged(location, 'it does not start as such a file does');
   }
   const version = bytes.readUInt32LE(8);
-  if (version === formatVersion(kind)) return;
+  if (version === FILE_VERSIONS[kind]) return;
   throw new MillraceError(
     'UNKNOWN_FORMAT',
-    `${location} has format ${version}, and this release reads ${formatVersion(kind)}.`,
+    `${location} has format ${version}, and this release reads ${FILE_VERSIONS[kind]}.`,
     {
       hint: 'Use the release of Millrace that wrote it, or a later one.',
     },

@@ -30,10 +30,11 @@ import type { QueryManager } from './query-manager.js';
 import type { StreamingQuery, WriteStreamOptions } from './streaming-query.js';
 import type { TimeWindow, Windows } from './time-windows.js';
 
-type Aggregates<T> = Readonly<Record<string, Aggregate<T, unknown>>>;
+/** The argument of `agg`: aggregates by the name of their result. */
+export type Aggregates<T> = Readonly<Record<string, Aggregate<T, unknown>>>;
 
 /** `Head`'s fields, and one for each aggregate's result. */
-type Row<Head, A> = {
+export type AggregatedRow<Head, A> = {
   [Name in keyof Head | keyof A]: Name extends keyof Head
     ? Head[Name]
     : Name extends keyof A
@@ -217,7 +218,7 @@ export interface WindowedDataset<K, T> {
   agg<A extends Aggregates<T>>(
     aggregates: A,
     options?: StatefulOptions,
-  ): Dataset<Row<{ key: K; window: TimeWindow }, A>>;
+  ): Dataset<AggregatedRow<{ key: K; window: TimeWindow }, A>>;
 }
 
 /** Rows grouped by key. */
@@ -232,7 +233,7 @@ export class GroupedDataset<K, T> {
   }
 
   /** @example byPage.agg({ views: count(), bytes: sum((click) => click.bytes) }) // { key, views, bytes } */
-  agg<A extends Aggregates<T>>(aggregates: A, options: StatefulOptions = {}): Dataset<Row<{ key: K }, A>> {
+  agg<A extends Aggregates<T>>(aggregates: A, options: StatefulOptions = {}): Dataset<AggregatedRow<{ key: K }, A>> {
     return aggregate(this.#rows, this.#key, undefined, aggregates, options);
   }
 

@@ -7,15 +7,26 @@ export interface TimeWindow {
   readonly end: number;
 }
 
+/** In types only. It keeps an object literal from passing for windows that have been checked. */
+declare const CHECKED: unique symbol;
+
+/** Made by `tumbling` or `sliding`. */
 export interface FixedWindows {
+  readonly [CHECKED]: true;
   readonly kind: 'tumbling' | 'sliding';
+  /** @internal */
   readonly lengthMs: number;
+  /** @internal */
   readonly slideMs: number;
+  /** @internal */
   readonly offsetMs: number;
 }
 
+/** Made by `session`. */
 export interface SessionWindows {
+  readonly [CHECKED]: true;
   readonly kind: 'session';
+  /** @internal */
   readonly gapMs: number;
 }
 
@@ -61,7 +72,7 @@ export function sliding(length: Duration, slide: Duration, options: AlignmentOpt
   }
   checkOptionNames(options, 'A window', ['offset']);
   const offsetMs = parseDuration(options.offset ?? 0, "A window's offset") % slideMs;
-  return { kind: lengthMs === slideMs ? 'tumbling' : 'sliding', lengthMs, slideMs, offsetMs };
+  return { kind: lengthMs === slideMs ? 'tumbling' : 'sliding', lengthMs, slideMs, offsetMs } as FixedWindows;
 }
 
 /**
@@ -79,9 +90,10 @@ export function tumbling(length: Duration, options?: AlignmentOptions): FixedWin
  * @example clicks.groupBy((click) => click.user).window(session('30m'))
  */
 export function session(gap: Duration): SessionWindows {
-  return { kind: 'session', gapMs: positive(gap, "A session's gap") };
+  return { kind: 'session', gapMs: positive(gap, "A session's gap") } as SessionWindows;
 }
 
+/** Checkpoints hold this text and compare it, so it must never change. */
 export function describeWindows(windows: Windows): string {
   if (windows.kind === 'session') return `session ${formatDuration(windows.gapMs)}`;
   const { kind, lengthMs, slideMs, offsetMs } = windows;
@@ -93,7 +105,7 @@ export function describeWindows(windows: Windows): string {
 export const alignDown = (timeMs: number, stepMs: number, offsetMs: number): number =>
   Math.floor((timeMs - offsetMs) / stepMs) * stepMs + offsetMs;
 
-/** The start of the first window that ends after `timeMs`. */
+/** @internal The start of the first window that ends after `timeMs`. */
 export const firstStartAfter = ({ lengthMs, slideMs, offsetMs }: FixedWindows, timeMs: number): number =>
   alignDown(timeMs - lengthMs, slideMs, offsetMs) + slideMs;
 

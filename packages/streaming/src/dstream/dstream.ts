@@ -7,8 +7,8 @@ import {
   checkSynchronous,
   type MapAsyncOptions,
   type Pair,
+  type PartitionResult,
   type RDD,
-  type Records,
   type ShuffleOptions,
   StorageLevel,
   type Value,
@@ -88,7 +88,7 @@ export class DStream<out T> {
 
   /** @example ids.mapPartitions(async (batch) => lookUp([...batch])) */
   mapPartitions<U extends Value>(
-    fn: (records: IterableIterator<T>) => Records<U>,
+    fn: (records: IterableIterator<T>) => PartitionResult<U>,
     options?: { readonly preservesPartitioning?: boolean },
   ): DStream<U> {
     return this.#each('mapPartitions', (rdd) => rdd.mapPartitions(fn, options));

@@ -22,7 +22,7 @@ function exitWhenQuiet(): void {
 function checkPace(intervalMs: number, timeoutMs: number): void {
   if (2 * intervalMs < timeoutMs) return;
   const message = `With a batch every ${formatDuration(intervalMs)}, the first may not be due within upgrade.timeout (${formatDuration(timeoutMs)}).`;
-  throw new MillraceError('BAD_SETTING', message, { hint: 'Set upgrade.timeout to more than two intervals.' });
+  throw new MillraceError('BAD_CONFIG', message, { hint: 'Set upgrade.timeout to more than two intervals.' });
 }
 
 /** Ends the process at once if the stream does not fit, so that no handler of the program can hide that. */
