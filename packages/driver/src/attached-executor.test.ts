@@ -27,3 +27,20 @@ test('a release goes with the next launch, before any other message, or soon by 
     expect(told()).toEqual([['release', [name]]]);
   }
 });
+
+test('peers that come and go together make one message, which no later one overtakes', () => {
+  vi.useFakeTimers();
+  onTestFinished(() => vi.useRealTimers());
+  const sent = [];
+  const executor = new AttachedExecutor({ id: 'a' }, { send: ({ message }) => sent.push(message) });
+
+  for (const id of ['b', 'c']) executor.peerJoined({ id });
+  executor.launch({ broadcasts: [] }, []);
+  for (const id of ['b', 'c']) executor.peerLeft(id);
+  vi.advanceTimersByTime(100);
+  expect(sent).toMatchObject([
+    { $case: 'peers', value: { joined: [{ id: 'b' }, { id: 'c' }], left: [] } },
+    { $case: 'launch' },
+    { $case: 'peers', value: { joined: [], left: ['b', 'c'] } },
+  ]);
+});

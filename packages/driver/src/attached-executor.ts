@@ -1,11 +1,14 @@
-import type { ExecutorInfo, Release, TaskSpec, ToDriver, ToExecutor } from '@millrace/common/generated/executor';
+import type { ExecutorInfo, Peers, Release, TaskSpec, ToDriver, ToExecutor } from '@millrace/common/generated/executor';
 import type { PackedCode } from '@millrace/dataflow';
 import type { Link } from '@millrace/rpc';
 
 export type ExecutorLink = Link<ToExecutor, ToDriver>;
 
-/** How long a release waits for a launch to travel with. A message of its own wakes the executor and its threads. */
-const RELEASE_WAIT_MS = 20;
+/**
+ * How long a release, or news of peers, waits for a launch or for more of its kind. A message of its own wakes the
+ * executor and its threads, and a large cluster's executors all join within moments.
+ */
+const NEWS_WAIT_MS = 20;
 
 /** The driver's end of one executor. It remembers what the executor has been sent, so that nothing goes twice. */
 export class AttachedExecutor {
@@ -20,7 +23,8 @@ export class AttachedExecutor {
   readonly #link: ExecutorLink;
   readonly #broadcasts = new Set<string>();
   readonly #releases: Release[] = [];
-  #releaseTimer: NodeJS.Timeout | undefined;
+  #peers: Peers | undefined;
+  #newsTimer: NodeJS.Timeout | undefined;
   #lastCode: WeakRef<PackedCode> | undefined;
 
   constructor(info: ExecutorInfo, link: ExecutorLink) {
@@ -29,7 +33,7 @@ export class AttachedExecutor {
   }
 
   send(message: NonNullable<ToExecutor['message']>): void {
-    this.#sendReleases();
+    this.#sendNews();
     this.#link.send({ message });
   }
 
@@ -49,10 +53,15 @@ export class AttachedExecutor {
   release(release: Release): void {
     for (const group of release.blocks) this.#broadcasts.delete(group);
     this.#releases.push(release);
-    this.#releaseTimer ??= setTimeout(() => {
-      this.#releaseTimer = undefined;
-      this.#sendReleases();
-    }, RELEASE_WAIT_MS).unref();
+    this.#sendNewsSoon();
+  }
+
+  peerJoined(peer: ExecutorInfo): void {
+    this.#peerNews().joined.push(peer);
+  }
+
+  peerLeft(id: string): void {
+    this.#peerNews().left.push(id);
   }
 
   /** The executor exits when it hears this. */
@@ -60,8 +69,23 @@ export class AttachedExecutor {
     this.#link.close();
   }
 
-  /** They must not be overtaken by a later message, which may store the same block again. */
-  #sendReleases(): void {
+  #peerNews(): Peers {
+    this.#sendNewsSoon();
+    this.#peers ??= { joined: [], left: [] };
+    return this.#peers;
+  }
+
+  #sendNewsSoon(): void {
+    this.#newsTimer ??= setTimeout(() => {
+      this.#newsTimer = undefined;
+      this.#sendNews();
+    }, NEWS_WAIT_MS).unref();
+  }
+
+  /** It must not be overtaken by a later message, which may name the new peer, or store the same block again. */
+  #sendNews(): void {
+    if (this.#peers) this.#link.send({ message: { $case: 'peers', value: this.#peers } });
+    this.#peers = undefined;
     for (const value of this.#releases.splice(0)) this.#link.send({ message: { $case: 'release', value } });
   }
 

@@ -83,8 +83,7 @@ export class Roster extends EventEmitter<RosterEvents> {
           this.emit('message', executor.info, message);
         } else if (message?.$case === 'hello' && this.#admits(message.value.id)) {
           executor = new AttachedExecutor(message.value, link);
-          this.#executors.set(executor.info.id, executor);
-          this.#sendPeers();
+          this.#introduce(executor);
           this.emit('added', executor.info);
           this.emit('changed');
         } else {
@@ -111,7 +110,7 @@ export class Roster extends EventEmitter<RosterEvents> {
     }
     this.#executors.delete(executorId);
     executor.close();
-    this.#sendPeers();
+    for (const other of this.#executors.values()) other.peerLeft(executorId);
     this.emit('lost', executorId, reason, executor.retiring);
     this.emit('changed');
   }
@@ -127,8 +126,12 @@ export class Roster extends EventEmitter<RosterEvents> {
     return !this.#closed && !this.#executors.has(executorId) && !this.#lostBeforeGreeting.delete(executorId);
   }
 
-  #sendPeers(): void {
-    const executors = this.all.map(({ info }) => info);
-    for (const executor of this.#executors.values()) executor.send({ $case: 'peers', value: { executors } });
+  #introduce(newcomer: AttachedExecutor): void {
+    for (const other of this.#executors.values()) {
+      other.peerJoined(newcomer.info);
+      newcomer.peerJoined(other.info);
+    }
+    newcomer.peerJoined(newcomer.info);
+    this.#executors.set(newcomer.info.id, newcomer);
   }
 }

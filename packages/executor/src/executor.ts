@@ -83,7 +83,7 @@ export class Executor {
     const heartbeat = setInterval(beat, this.#config.get('executor.heartbeatInterval')).unref();
     await closed.promise;
     clearInterval(heartbeat);
-    this.#blocks.setExecutors([]);
+    this.#blocks.close();
     await Promise.all([
       ...this.#slots.map((slot) => slot.close()),
       ...[...this.#daemons.keys()].map((daemon) => this.#stopDaemon(daemon)),
@@ -97,7 +97,7 @@ export class Executor {
   #receive({ $case, value }: NonNullable<ToExecutor['message']>): void {
     switch ($case) {
       case 'peers':
-        this.#blocks.setExecutors(value.executors);
+        this.#blocks.updatePeers(value);
         break;
       case 'launch':
         for (const release of value.releases) this.#release(release);

@@ -1,5 +1,5 @@
 import { createLogger, errorMessage } from '@millrace/common';
-import type { ExecutorInfo } from '@millrace/common/generated/executor';
+import type { ExecutorInfo, Peers } from '@millrace/common/generated/executor';
 import { BlockMissingError, type BlockRange, type StorageLevel } from '@millrace/dataflow';
 import type { BlockStore, Medium } from './block-store.js';
 import { Peer } from './exchange.js';
@@ -12,7 +12,7 @@ export class BlockManager {
   readonly #selfId: string;
   readonly #timeoutMs: number;
   readonly #peers = new Map<string, Peer>();
-  #executors = new Map<string, ExecutorInfo>();
+  readonly #executors = new Map<string, ExecutorInfo>();
 
   constructor(selfId: string, store: BlockStore, timeoutMs: number) {
     this.#selfId = selfId;
@@ -20,13 +20,17 @@ export class BlockManager {
     this.#timeoutMs = timeoutMs;
   }
 
-  setExecutors(executors: readonly ExecutorInfo[]): void {
-    this.#executors = new Map(executors.map((executor) => [executor.id, executor]));
-    for (const [id, peer] of this.#peers) {
-      if (this.#executors.has(id)) continue;
+  updatePeers({ joined, left }: Peers): void {
+    for (const executor of joined) this.#executors.set(executor.id, executor);
+    for (const id of left) {
+      this.#executors.delete(id);
+      this.#peers.get(id)?.close();
       this.#peers.delete(id);
-      peer.close();
     }
+  }
+
+  close(): void {
+    this.updatePeers({ joined: [], left: [...this.#executors.keys()] });
   }
 
   /** Resolves to the executors that hold the block. */
