@@ -3,7 +3,7 @@ export interface Clock {
   /** Epoch milliseconds. */
   now(): number;
   /** Calls back once, after `delayMs`. Returns the function that cancels. */
-  after(delayMs: number, callback: () => void): () => void;
+  after(delayMs: number, callback: () => void, options?: { readonly holdsProcess?: boolean }): () => void;
 }
 
 /** Node fires a longer timer at once. */
@@ -11,13 +11,14 @@ const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export const systemClock: Clock = {
   now: () => Date.now(),
-  after(delayMs, callback) {
+  after(delayMs, callback, { holdsProcess = true } = {}) {
     let timer: NodeJS.Timeout;
     const wait = (leftMs: number): void => {
       timer =
         leftMs > MAX_TIMER_MS
           ? setTimeout(() => wait(leftMs - MAX_TIMER_MS), MAX_TIMER_MS)
           : setTimeout(callback, Math.max(0, leftMs));
+      if (!holdsProcess) timer.unref();
     };
     wait(delayMs);
     return () => clearTimeout(timer);

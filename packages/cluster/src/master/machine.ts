@@ -145,20 +145,28 @@ export class MasterMachine {
     const worker = this.#workersByPeer.get(peer);
     if (!worker) return message?.$case === 'register' && this.#registerWorker(step, peer, message.value);
     worker.silentTicks = 0;
-    if (message?.$case === 'drain') {
-      drainWorker(step, worker);
-      return true;
+    switch (message?.$case) {
+      case 'drain':
+        drainWorker(step, worker);
+        return true;
+      case 'started': {
+        const process = worker.processes.get(message.value.processId);
+        if (process) process.started = { pid: message.value.pid, at: step.now };
+        return false;
+      }
+      case 'exited': {
+        const process = worker.processes.get(message.value.processId);
+        if (process) processGone(step, worker, process, message.value);
+        tellWorker(step, worker.spec.id, { $case: 'forget', value: message.value.processId });
+        return true;
+      }
+      case 'heartbeat':
+      case 'register':
+      case undefined:
+        return false;
+      default:
+        return unreachable(message);
     }
-    if (message?.$case !== 'started' && message?.$case !== 'exited') return false;
-    const { processId } = message.value;
-    const process = worker.processes.get(processId);
-    if (message.$case === 'started') {
-      if (process) process.started = { pid: message.value.pid, at: step.now };
-      return false;
-    }
-    if (process) processGone(step, worker, process, message.value);
-    tellWorker(step, worker.spec.id, { $case: 'forget', value: processId });
-    return true;
   }
 
   #registerWorker(step: Step, peer: Peer, registration: WorkerRegistration): boolean {
@@ -188,14 +196,28 @@ export class MasterMachine {
       if (message?.$case === 'resume' && message.value.spec) {
         this.#registerApplication(step, peer, message.value.spec, message.value);
       }
-    } else if (message?.$case === 'drop') {
-      dropExecutor(step, app, message.value);
-    } else if (message?.$case === 'proven') {
-      applicationProven(step, app);
-    } else if (message?.$case === 'finish') {
-      const exitFollows = app.stopping && message.value.exitFollows;
-      endApplication(step, app, { state: 'FINISHED', reason: 'its driver stopped it' });
-      app.stopping = exitFollows;
+      return;
+    }
+    switch (message?.$case) {
+      case 'drop':
+        dropExecutor(step, app, message.value);
+        break;
+      case 'proven':
+        applicationProven(step, app);
+        break;
+      case 'finish': {
+        const exitFollows = app.stopping && message.value.exitFollows;
+        endApplication(step, app, { state: 'FINISHED', reason: 'its driver stopped it' });
+        app.stopping = exitFollows;
+        break;
+      }
+      case 'register':
+      case 'resume':
+      case 'telemetry':
+      case undefined:
+        break;
+      default:
+        unreachable(message);
     }
   }
 

@@ -8,9 +8,6 @@ import { probe } from './probe.js';
 import type { Records } from './records.js';
 import type { ClusterState, MasterEffect, MasterEvent, Peer } from './state.js';
 
-/** Node fires a longer timer at once. */
-const MAX_WAKE_MS = 2 ** 31 - 1;
-
 export interface ShellOptions {
   readonly workerTimeoutMs: number;
   readonly queues: Queues;
@@ -35,6 +32,8 @@ export class MasterShell {
   readonly #failed = deferred<never>();
   /** Resolves when all events so far are stored and their effects carried out. */
   #stored: Promise<void> = Promise.resolve();
+  /** The effects of the events that the next save will cover. */
+  #unsaved: MasterEffect[][] | undefined;
   #nextPeer = 0;
   #closed = false;
 
@@ -81,15 +80,8 @@ export class MasterShell {
     const effects = this.#machine.handle(event, systemClock.now());
     const routine = event.kind === 'tick' || (event.kind === 'from-worker' && event.message?.$case === 'heartbeat');
     if (routine && effects.length === 0) return;
-    const perform = (): void => {
-      if (!this.#closed) for (const effect of effects) this.#perform(effect);
-    };
-    if (this.#records) {
-      this.#stored = Promise.all([this.#stored, this.#records.save(this.state)]).then(perform);
-      this.#stored.catch((error: unknown) => this.#fail(error));
-    } else {
-      perform();
-    }
+    if (this.#records) this.#saveThenPerform(this.#records, effects);
+    else this.#performAll(effects);
     this.#changes.emit('change');
   }
 
@@ -124,6 +116,25 @@ export class MasterShell {
     clearInterval(this.#ticker);
     this.#changes.emit('change');
     for (const link of [...this.#workers.values(), ...this.#applications.values()]) link.close();
+  }
+
+  /** Finding what has changed takes a walk over all records, so the events that come during one save share the next. */
+  #saveThenPerform(records: Records, effects: MasterEffect[]): void {
+    if (!this.#unsaved) {
+      const covered: MasterEffect[][] = [];
+      this.#unsaved = covered;
+      this.#stored = this.#stored.then(async () => {
+        this.#unsaved = undefined;
+        await records.save(this.state);
+        this.#performAll(covered.flat());
+      });
+      this.#stored.catch((error: unknown) => this.#fail(error));
+    }
+    this.#unsaved.push(effects);
+  }
+
+  #performAll(effects: readonly MasterEffect[]): void {
+    if (!this.#closed) for (const effect of effects) this.#perform(effect);
   }
 
   #fail(error: unknown): void {
@@ -166,7 +177,7 @@ export class MasterShell {
         }
         break;
       case 'wake':
-        setTimeout(() => this.dispatch(effect.event), Math.min(effect.afterMs, MAX_WAKE_MS)).unref();
+        systemClock.after(effect.afterMs, () => this.dispatch(effect.event), { holdsProcess: false });
         break;
       case 'probe':
         probe(effect.address, this.#machine.tickMs, (listening) =>

@@ -38,7 +38,7 @@ export class Lifecycle {
   #exitCodeBefore: { readonly code: typeof process.exitCode } | undefined;
 
   #graceMs = 0;
-  #exitTimer: NodeJS.Timeout | undefined;
+  #cancelExit = (): void => {};
 
   /** `afterEnd` runs once, before anyone is told of the end. */
   constructor(afterEnd: (failure: Failure | undefined) => Promise<void>) {
@@ -81,7 +81,7 @@ export class Lifecycle {
   awaitTermination(): Promise<void> {
     if (isDryRun()) dryRunAwaited();
     this.#observers++;
-    clearTimeout(this.#exitTimer);
+    this.#cancelExit();
     if (this.#exitCodeBefore) process.exitCode = this.#exitCodeBefore.code;
     this.#exitCodeBefore = undefined;
     return this.#terminated.promise;
@@ -104,11 +104,11 @@ export class Lifecycle {
   /** Rejects only if a graceful stop does not finish. Called from a batch's own code, it returns without waiting. */
   async stop(graceful: boolean): Promise<void> {
     const query = await this.#queryToStop();
-    if (!query || this.#ending) return this.#end(undefined).finally(() => clearTimeout(this.#exitTimer));
+    if (!query || this.#ending) return this.#end(undefined).finally(() => this.#cancelExit());
     if (query.calledFromBatch) return query.stop(graceful ? 'drain' : 'afterBatch');
     query.stop(graceful ? 'drain' : 'now');
     await (graceful ? this.awaitTermination() : this.#terminated.promise.catch(() => {}));
-    clearTimeout(this.#exitTimer);
+    this.#cancelExit();
   }
 
   async #queryToStop(): Promise<Query | undefined> {
@@ -160,7 +160,7 @@ export class Lifecycle {
       log.error(formatError(failure.error));
       this.#exitCodeBefore = { code: process.exitCode };
       process.exitCode = 1;
-      this.#exitTimer = setTimeout(() => exitUnhandled(failure.error), Math.min(this.#graceMs, 2 ** 31 - 1)).unref();
+      this.#cancelExit = systemClock.after(this.#graceMs, () => exitUnhandled(failure.error), { holdsProcess: false });
     });
     return this.#ending;
   }
