@@ -19,17 +19,24 @@ export async function runProgram({ submission, entry, args, mainExport }: Driver
     if (process.listenerCount('uncaughtException') > 1) throw reason;
     fail(reason);
   });
-  const explainStall = (): void => {
-    if (process.exitCode !== UNSETTLED_AWAIT) return;
-    fail(new MillraceError('PROGRAM_STALLED', `${basename(entry)} awaits a promise that nothing is left to settle.`));
-  };
-  process.on('exit', explainStall);
+  const stopWatching = watchForStall(entry);
   try {
     const exported = await (await hostProgram(submission.program)).runEntry();
     if (mainExport !== undefined) await findMain(exported, mainExport, entry)([...args]);
   } finally {
-    process.off('exit', explainStall);
+    stopWatching();
   }
+}
+
+/** Fails the process if it runs out of work while the program still awaits. Returns the function that stops watching. */
+function watchForStall(entry: string): () => void {
+  const explain = (): void =>
+    fail(new MillraceError('PROGRAM_STALLED', `${basename(entry)} awaits a promise that nothing is left to settle.`));
+  // By `exit`, newer releases of Node have blamed a line of the engine. But another listener may yet find more work.
+  const onDrained = (): unknown => process.listenerCount('beforeExit') === 1 && explain();
+  const onExit = (): unknown => process.exitCode === UNSETTLED_AWAIT && explain();
+  process.on('beforeExit', onDrained).on('exit', onExit);
+  return () => process.off('beforeExit', onDrained).off('exit', onExit);
 }
 
 /** The export itself, or its `main` as in a class that was ported from Spark. */
