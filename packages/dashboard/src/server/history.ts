@@ -127,8 +127,8 @@ export class JobHistory {
   readonly processes = new Map<string, ProcessHistory>();
   readonly runs = new Ring<RunDetail>(this.#sequence, HISTORY_LIMITS.runs);
   readonly events = new Ring<JobEvent>(this.#sequence, HISTORY_LIMITS.events);
-  /** How far the driver's attempts have been told as events: 2n - 1 for the start of the nth, and 2n for its end. */
-  attemptsTold = 0;
+  /** Names the events that a master has added from its own records. */
+  toldEvents: ReadonlySet<string> = new Set();
   reportedAt: number | undefined;
   touchedAt = 0;
 

@@ -5,8 +5,9 @@ import type { ApplicationStatus, DriverStatus } from '@millrace/common/generated
 import type { Telemetry } from '@millrace/common/generated/telemetry';
 import type { Accepted, LogPage, ProcessView } from '../api.js';
 import type { Backend, JobFacts } from './backend.js';
-import { Histories, type JobHistory, type Origin, processKey } from './history.js';
+import { Histories, type Origin, processKey } from './history.js';
 import { logPage, positionOf } from './log-page.js';
+import { tellProcessEvents } from './process-events.js';
 import { jobSummary } from './views.js';
 
 const LOG_TIMEOUT_MS = 10_000;
@@ -73,33 +74,6 @@ function processesOf({ driver, applications }: Job): Omit<ProcessView, 'usage'>[
   return [...attempts, ...clients, ...executors];
 }
 
-/** Adds the starts and ends of the driver that the history lacks. A driver cannot report its own death. */
-function tellAttempts(history: JobHistory, { driver }: Job): void {
-  for (const { role, workerId, started, ended } of driver?.attempts ?? []) {
-    const who = `Attempt ${role.attempt} of the driver`;
-    if (started && history.attemptsTold < 2 * role.attempt - 1) {
-      history.attemptsTold = 2 * role.attempt - 1;
-      history.events.add(() => ({
-        at: started.at,
-        kind: 'driver-started',
-        level: 'info',
-        message: `${who} started on ${workerId}.`,
-      }));
-    }
-    if (ended && history.attemptsTold < 2 * role.attempt) {
-      const { at, state, reason, error } = ended;
-      history.attemptsTold = 2 * role.attempt;
-      history.events.add(() => ({
-        at,
-        kind: 'driver-ended',
-        level: state === 'FAILED' ? 'error' : 'info',
-        message: `${who} ended: ${reason}.`,
-        error,
-      }));
-    }
-  }
-}
-
 /** The dashboard's view of a master. It is there before the master leads, and after. */
 export class MasterBackend implements Backend, MasterObserver {
   /** `millrace://host:port`, once the master listens. */
@@ -124,9 +98,10 @@ export class MasterBackend implements Backend, MasterObserver {
 
   onReport(application: ApplicationRecord, report: Telemetry): void {
     const history = this.#histories.open(jobIdOf(application), Date.now());
-    if (this.isLeading && !history.lastReportOf(application.id))
-      tellAttempts(history, this.console.job(application.id));
-    history.receive(originOf(application), report, Date.now());
+    if (this.isLeading) tellProcessEvents(history, this.#find(application.id));
+    // The master tells of a loss itself, and knows its cause better.
+    const events = report.events.filter(({ kind }) => kind !== 'EXECUTOR_LOST');
+    history.receive(originOf(application), { ...report, events }, Date.now());
   }
 
   verdictOn(application: ApplicationRecord): string | undefined {
@@ -159,7 +134,7 @@ export class MasterBackend implements Backend, MasterObserver {
     const job = this.#find(id);
     const summary = this.#summaryOf(job);
     const history = this.#histories.open(summary.id, Date.now());
-    tellAttempts(history, job);
+    tellProcessEvents(history, job);
     return { summary, history, processes: processesOf(job) };
   }
 

@@ -41,7 +41,7 @@ export async function requestExecutors(driver: Driver, master: MasterUrl): Promi
       if (master.kind === 'cluster') application.report(() => driver.telemetry.report());
     };
     everyReport(driver, report);
-    // What took an executor may take the driver next, and an unsent event would go with it.
+    // What took an executor may take the driver next, and the count of losses would go with it.
     roster.on('lost', report);
     // The driver keeps the process alive while it has work.
     server.unref();
