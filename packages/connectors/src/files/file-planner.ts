@@ -1,25 +1,20 @@
-// The driver's part of the file source.
+// The driver's part of the file source: it lists names, gives them their turns, and keeps each batch's plan.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { createLogger, errorCode, MIB, required } from '@millrace/common';
+import { createLogger, MIB, required } from '@millrace/common';
 import type { Entry, Store } from '@millrace/storage';
 import type { Advance, SourceContext, SourcePlanner } from '@millrace/streaming';
 import { Audits } from './audits.js';
-import { basisOf, type Layout } from './csv/layout.js';
-import type { CsvSourceOptions } from './csv/options.js';
-import { readLayout, withCurrentLayouts } from './csv/sample.js';
-import type { Cut, Room } from './cut-pieces.js';
+import { withCurrentLayouts } from './csv/sample.js';
+import { type Draft, isFull, type PlannerSettings } from './draft.js';
+import { Examiner } from './examiner.js';
 import { FileView } from './file-view.js';
-import { FORMATS } from './formats.js';
-import { isPartialRow } from './framing.js';
 import { Horizon } from './horizon.js';
 import { KnownFiles } from './known-files.js';
 import { Listing } from './listing.js';
-import type { FileSplit, Piece, ReadSettings } from './read-pieces.js';
-import { recognise, type Scan, type Sighting } from './recognise.js';
+import type { FileSplit } from './read-pieces.js';
 import { Rota } from './rota.js';
 import { Scout } from './scout.js';
 import { shareOut } from './share-out.js';
-import { Stillness } from './stillness.js';
 import { type StoredPlan, tasksOf } from './stored-locations.js';
 
 const log = createLogger('fileSource');
@@ -32,26 +27,6 @@ const CONCURRENT_LOOKS = 32;
 /** Between looks at files that must settle before the planner can say that there is nothing more. */
 const SETTLE_POLL_MS = 50;
 const MAX_WARNINGS_PER_BATCH = 10;
-
-export interface PlannerSettings extends Omit<ReadSettings, 'maxLineBytes'> {
-  readonly pattern: string;
-  readonly maxFilesPerBatch: number;
-  readonly maxRecordsPerBatch: number;
-  readonly settleMs: number;
-}
-
-/** A batch while it is being planned. */
-interface Draft extends Scan {
-  /** What this batch's listings of a remote store have shown, by location. */
-  readonly listed: ReadonlyMap<string, Entry>;
-  readonly room: Room & { files: number };
-  readonly pieces: Piece[];
-  readonly warnings: string[];
-  /** Names that need another look, which waits for the next batch so that this one's planning ends. */
-  readonly later: string[];
-}
-
-const isFull = ({ room }: Draft): boolean => room.records <= 0 || room.bytes <= 0 || room.files <= 0;
 
 /** Both count from the start of the checkpoint. */
 export interface FileOffset {
@@ -66,7 +41,7 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
   readonly #now: () => number;
   readonly #files: KnownFiles;
   readonly #listing: Listing;
-  readonly #stillness: Stillness;
+  readonly #examiner: Examiner;
   readonly #audits: Audits;
   readonly #rota = new Rota();
   readonly #scout = new Scout();
@@ -76,7 +51,6 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
   #isClosed = false;
   #isMissing = false;
   #hasListed = false;
-  #hasMetFolder = false;
   /** There each look would be a request, while one listing shows a thousand files. So every batch lists. */
   #isRemote = false;
 
@@ -86,8 +60,10 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
     this.#now = now;
     this.#files = new KnownFiles(context.ledger, settings.pattern);
     this.#listing = new Listing(settings.pattern);
-    this.#stillness = new Stillness(settings.settleMs, now());
     this.#audits = new Audits(this.#files, now());
+    const parts = { files: this.#files, audits: this.#audits, rota: this.#rota, scout: this.#scout };
+    const isCatchingUp = (): boolean => this.#catchUp !== 'no';
+    this.#examiner = new Examiner(settings, { ...parts, maxLineBytes: context.maxLineBytes, isCatchingUp }, now());
   }
 
   /** From now on, it offers all that the files hold at this moment, and nothing else. */
@@ -139,7 +115,7 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
       if (locations.length === 0) break;
       const views = await Promise.all(locations.map((at) => FileView.at(at, draft.listed.get(at))));
       for (const [index, location] of locations.entries()) {
-        if (!isFull(draft) && (await this.#examine(location, views[index], draft))) this.#rota.done(location);
+        if (!isFull(draft) && (await this.#examiner.examine(location, views[index], draft))) this.#rota.done(location);
       }
     }
     await this.#audits.turn(nowMs, draft.warn);
@@ -197,7 +173,7 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
     const nowMs = this.#now();
     const bytes = MAX_BATCH_BYTES_PER_TASK * this.#context.parallelism;
     return {
-      ...{ files: this.#files, nowMs, pieces: [], warnings, later, listed },
+      ...{ files: this.#files, horizon: this.#horizon, nowMs, pieces: [], warnings, later, listed },
       room: {
         records: Math.min(Math.max(1, maxRecords), this.#settings.maxRecordsPerBatch, bytes),
         bytes,
@@ -210,7 +186,7 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
       },
       lookAt: (location) => later.push(location),
       warn: (message) => warnings.push(message),
-      hasSettled: (view) => this.#hasSettled({ view, known: undefined }, { nowMs, later }),
+      hasSettled: (view) => this.#examiner.hasSettled({ view, known: undefined }, { nowMs, later }),
     };
   }
 
@@ -235,119 +211,5 @@ export class FilePlanner implements SourcePlanner<FileOffset, FileSplit> {
     this.#rota.setListed(locations ?? [], nowMs, isSettled);
     this.#hasListed = true;
     this.#files.prune(this.#rota.listed, nowMs, this.#rota.doneBeforeMs);
-  }
-
-  /** False if the batch had no room for all that is there. */
-  async #examine(location: string, found: FileView | undefined, draft: Draft): Promise<boolean> {
-    if (found?.entry.kind === 'directory' && !this.#hasMetFolder) {
-      this.#hasMetFolder = true;
-      draft.warn(`Folders such as ${location} are passed over. To read them too, end the path with /**.`);
-    }
-    const view = found?.entry.kind === 'file' ? found : undefined;
-    if (!view) this.#stillness.clear(location);
-    try {
-      for (const sighting of await recognise(location, view, draft)) {
-        const isDone = !isFull(draft) && (await this.#take(sighting, draft));
-        if (isDone) continue;
-        draft.later.push(sighting.view.location);
-        return false;
-      }
-    } catch (error) {
-      // The file went between the look and the read.
-      if (errorCode(error) !== 'NOT_FOUND') throw error;
-      draft.later.push(location);
-    }
-    return true;
-  }
-
-  async #take(sighting: Sighting, draft: Draft): Promise<boolean> {
-    const { known } = sighting;
-    const view = this.#horizon ? this.#horizon.limit(sighting) : sighting.view;
-    if (!view) return true;
-    const { location, entry } = view;
-    const { size, modifiedMs, fileId } = entry;
-    const isChanged = known?.size !== size || known.modifiedMs !== modifiedMs;
-    if (isChanged) this.#rota.changed(location, modifiedMs, draft.nowMs);
-    const isUnmarked = known?.sum !== undefined && !FileView.marksAll(known.offset);
-    const needsAudit = isChanged && isUnmarked ? true : known?.needsAudit;
-    if (known && needsAudit) this.#audits.add(known.key);
-    if (size === (known?.offset ?? 0)) {
-      if (known && isChanged) this.#files.save({ ...known, size, modifiedMs, needsAudit });
-      return true;
-    }
-    if (this.#isWaiting(view, this.#stillness.waitsUntilMs(view), draft)) return true;
-    const room = { ...draft.room };
-    const cut = await this.#cut({ view, known }, room, draft);
-    if (!cut || (cut.pieces.length === 0 && !known && cut.position.coding !== 'gzip')) return true;
-    const mark = await view.mark(cut.position.offset);
-    if (!(await view.isCurrent())) {
-      this.#stillness.clear(location);
-      draft.later.push(location);
-      return true;
-    }
-    const key = known?.key ?? this.#files.newKey();
-    this.#files.save({ ...cut.position, key, location, fileId, mark, size, modifiedMs, needsAudit });
-    this.#horizon?.begin(view, key);
-    if (cut.position.offset === size) this.#stillness.clear(location);
-    for (const piece of cut.pieces) draft.pieces.push(piece);
-    Object.assign(draft.room, room, { files: room.files - Math.min(1, cut.pieces.length) });
-    return !cut.hasMore;
-  }
-
-  #hasSettled({ view, known }: Sighting, draft: Pick<Draft, 'nowMs' | 'later'>): boolean {
-    if (view.goesOn) return false;
-    const { nowMs } = draft;
-    const atMs = this.#stillness.settlesAtMs(view, known !== undefined && known.size !== view.entry.size, nowMs);
-    if (atMs > nowMs) this.#rota.remind(view.location, atMs);
-    return !this.#isWaiting(view, atMs, draft);
-  }
-
-  #isWaiting(view: FileView, untilMs: number, { nowMs, later }: Pick<Draft, 'nowMs' | 'later'>): boolean {
-    if (untilMs <= nowMs) return false;
-    if (this.#catchUp !== 'no' && Number.isFinite(untilMs) && !view.goesOn) later.push(view.location);
-    return true;
-  }
-
-  /** Undefined while a CSV file has too few rows to show its layout. */
-  async #layout({ view, known }: Sighting, csv: CsvSourceOptions, draft: Draft): Promise<Layout | undefined> {
-    const options = { ...csv, encoding: this.#settings.encoding };
-    if (known?.layout?.basis === basisOf(options)) return known.layout;
-    const hasSettled = (): boolean => known !== undefined || this.#hasSettled({ view, known }, draft);
-    const found = await readLayout(view, options, this.#context.maxLineBytes, hasSettled);
-    if (found?.note) draft.warn(found.note);
-    if (!found && hasSettled()) this.#stillness.waitForChange(view);
-    return found && this.#files.shared(found.layout);
-  }
-
-  /** Undefined for a file that seems to be still on its way. */
-  async #cut(sighting: Sighting, room: Room, draft: Draft): Promise<Cut | undefined> {
-    const [{ view, known }, { warn }, { csv, encoding, format }] = [sighting, draft, this.#settings];
-    const { location } = view;
-    const hasSettled = (): boolean => this.#hasSettled(sighting, draft);
-    let layout: Layout | undefined;
-    const takesUnended = (line: string, number: number): boolean => {
-      const isPartial = layout && number >= layout.firstLine && isPartialRow(line, layout, csv?.padRows === true);
-      const isWhole = isPartial ? false : FORMATS[format].isWhole(line);
-      if (isWhole) return true;
-      if (!hasSettled()) return false;
-      if (isWhole === undefined) return true;
-      warn(`${location}:${number} has no line end and is not a whole record. It is held back until the file grows.`);
-      this.#stillness.waitForChange(view);
-      return false;
-    };
-    const onLineCut = (number: number): void =>
-      warn(
-        `${location}:${number} went on after it was taken for finished, so it arrives in two parts. Raise settleTime.`,
-      );
-    const { maxLineBytes } = this.#context;
-    try {
-      layout = csv && (await this.#layout(sighting, csv, draft));
-      if (csv && !layout) return undefined;
-      const rules = { encoding, maxLineBytes, layout, hasSettled, takesUnended, onLineCut };
-      return await this.#scout.cut(view, known, room, rules);
-    } catch (error) {
-      if (errorCode(error) !== 'CORRUPT_FILE' || hasSettled()) throw error;
-      return undefined;
-    }
   }
 }

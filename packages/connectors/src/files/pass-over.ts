@@ -1,5 +1,6 @@
 import type { SourceContext } from '@millrace/streaming';
-import { FilePlanner, type PlannerSettings } from './file-planner.js';
+import type { PlannerSettings } from './draft.js';
+import { FilePlanner } from './file-planner.js';
 
 /** At a query's first start, plans all that is there as one batch without limits, and throws the plan away. */
 export async function passOverExisting(context: SourceContext, settings: PlannerSettings): Promise<void> {
