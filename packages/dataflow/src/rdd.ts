@@ -394,12 +394,20 @@ export class RDD<out T> extends RDDActions<T> {
     return this;
   }
 
-  /** `persist` with the default level. */
+  /**
+   * `persist` with the default level.
+   *
+   * @example const parsed = lines.map(parse).cache()
+   */
   cache(): this {
     return this.persist();
   }
 
-  /** Frees what `persist` kept. */
+  /**
+   * Frees what `persist` kept.
+   *
+   * @example parsed.unpersist()
+   */
   unpersist(): this {
     this.lineage.setStorage(undefined);
     return this;

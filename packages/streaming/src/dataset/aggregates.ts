@@ -205,45 +205,75 @@ export class TopK<T> extends Picking<T, number | Missing> implements Aggregate<T
   }
 }
 
-/** The number of rows. */
+/**
+ * The number of rows.
+ *
+ * @example byPage.agg({ views: count() })
+ */
 export function count(): Aggregate<unknown, number> {
   return new Count();
 }
 
-/** Like `avg`, `min`, `max` and `countDistinct`, it passes over `null` and `undefined`. */
+/**
+ * Like `avg`, `min`, `max` and `countDistinct`, it passes over `null` and `undefined`.
+ *
+ * @example byPage.agg({ bytes: sum((click) => click.bytes) })
+ */
 export function sum<T>(pick: (row: T) => number | Missing): Aggregate<T, number> {
   return new Sum('sum', pick);
 }
 
+/** @example byPage.agg({ meanMs: avg((click) => click.ms) }) */
 export function avg<T, V extends number | Missing>(pick: (row: T) => V): Aggregate<T, OrNull<V, number>> {
   return new Average('avg', pick) as Aggregate<T, OrNull<V, number>>;
 }
 
-/** Of numbers, text, dates or any other keys. */
+/**
+ * Of numbers, text, dates or any other keys.
+ *
+ * @example byPage.agg({ fastestMs: min((click) => click.ms) })
+ */
 export function min<T, V>(pick: (row: T) => V): Aggregate<T, OrNull<V, NonNullable<V>>> {
   return new Extreme('min', pick) as Aggregate<T, OrNull<V, NonNullable<V>>>;
 }
 
+/** @example byPage.agg({ slowestMs: max((click) => click.ms) }) */
 export function max<T, V>(pick: (row: T) => V): Aggregate<T, OrNull<V, NonNullable<V>>> {
   return new Extreme('max', pick) as Aggregate<T, OrNull<V, NonNullable<V>>>;
 }
 
-/** The value of the row with the earliest event time. Among equal times, or with none, of the first to arrive. */
+/**
+ * The value of the row with the earliest event time. Among equal times, or with none, of the first to arrive.
+ *
+ * @example byUser.agg({ entry: first((click) => click.page) })
+ */
 export function first<T, V>(pick: (row: T) => V): Aggregate<T, V> {
   return new Edge('first', pick);
 }
 
-/** The value of the row with the latest event time. Among equal times, or with none, of the last to arrive. */
+/**
+ * The value of the row with the latest event time. Among equal times, or with none, of the last to arrive.
+ *
+ * @example byUser.agg({ exit: last((click) => click.page) })
+ */
 export function last<T, V>(pick: (row: T) => V): Aggregate<T, V> {
   return new Edge('last', pick);
 }
 
-/** Exact, so it keeps every distinct value. Values compare as keys do. */
+/**
+ * Exact, so it keeps every distinct value. Values compare as keys do.
+ *
+ * @example byPage.agg({ visitors: countDistinct((click) => click.user) })
+ */
 export function countDistinct<T>(pick: (row: T) => unknown): Aggregate<T, number> {
   return new CountDistinct('countDistinct', pick);
 }
 
-/** The `k` rows with the highest scores, highest first. Of equal scores, the earlier row ranks higher. */
+/**
+ * The `k` rows with the highest scores, highest first. Of equal scores, the earlier row ranks higher.
+ *
+ * @example byPage.agg({ slowest: topK(3, (click) => click.ms) })
+ */
 export function topK<T>(k: number, score: (row: T) => number | Missing): Aggregate<T, T[]> {
   return new TopK(checkInteger(k, 'topK: k', 1), score);
 }

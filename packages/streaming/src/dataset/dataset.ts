@@ -77,7 +77,11 @@ export class Dataset<out T> {
     return { what: 'a Dataset', wayOut: 'Streams exist on the driver only. To combine two, use union or a join.' };
   }
 
-  /** A row keeps its event time through this, `flatMap`, `filter` and `mapAsync`. */
+  /**
+   * A row keeps its event time through this, `flatMap`, `filter` and `mapAsync`.
+   *
+   * @example clicks.map((click) => click.page)
+   */
   map<U extends Value>(fn: (row: T) => U): Dataset<U> {
     return this.#next(stepNode(this.node, 'map', fn));
   }
@@ -99,7 +103,11 @@ export class Dataset<out T> {
     return this.#next(mapAsyncNode(this.node, fn, options));
   }
 
-  /** The result has an event time and a watermark only if all of its inputs do. */
+  /**
+   * The result has an event time and a watermark only if all of its inputs do.
+   *
+   * @example webClicks.union(appClicks)
+   */
   union<U = T>(...others: Dataset<U>[]): Dataset<T | U> {
     return this.#next(unionNode([this.node, ...others.map((other) => this.#nodeOf(other, 'union'))]));
   }
@@ -115,7 +123,11 @@ export class Dataset<out T> {
     return this.#next(watermarkNode(this.node, time, delay, options));
   }
 
-  /** Gives the rows an event time, and leaves the watermark as it is. With none, windows never close. */
+  /**
+   * Gives the rows an event time, and leaves the watermark as it is. With none, windows never close.
+   *
+   * @example orders.withEventTime((order) => order.paidAt)
+   */
   withEventTime(time: (row: T) => EventTime): Dataset<T> {
     return this.#next(eventTimeNode(this.node, time));
   }
@@ -154,7 +166,11 @@ export class Dataset<out T> {
     return this.#join('join', other, options);
   }
 
-  /** A row with no match in another stream comes out once the watermark shows that none can come. */
+  /**
+   * A row with no match in another stream comes out once the watermark shows that none can come.
+   *
+   * @example views.leftOuterJoin(clicks, { leftKey: (view) => view.ad, rightKey: (click) => click.ad, after: '1h' })
+   */
   leftOuterJoin<R, K>(other: Dataset<R>, options: JoinOptions<T, R, K>): Dataset<[T, R | undefined]>;
   leftOuterJoin<R, K>(other: RDD<R> | Iterable<R>, options: JoinKeys<T, R, K>): Dataset<[T, R | undefined]>;
   leftOuterJoin<R, K>(
@@ -164,10 +180,12 @@ export class Dataset<out T> {
     return this.#join('leftOuterJoin', other, options);
   }
 
+  /** @example views.rightOuterJoin(clicks, { leftKey: (view) => view.ad, rightKey: (click) => click.ad, after: '1h' }) */
   rightOuterJoin<R, K>(other: Dataset<R>, options: JoinOptions<T, R, K>): Dataset<[T | undefined, R]> {
     return this.#join('rightOuterJoin', other, options);
   }
 
+  /** @example views.fullOuterJoin(clicks, { leftKey: (view) => view.ad, rightKey: (click) => click.ad, within: '1h' }) */
   fullOuterJoin<R, K>(other: Dataset<R>, options: JoinOptions<T, R, K>): Dataset<[T | undefined, R | undefined]> {
     return this.#join('fullOuterJoin', other, options);
   }
@@ -214,7 +232,11 @@ function aggregate<T, U>(
 
 /** Rows grouped by key and window. */
 export interface WindowedDataset<K, T> {
-  /** One row for each key and window. A later window takes it to lie just before its window's end. */
+  /**
+   * One row for each key and window. A later window takes it to lie just before its window's end.
+   *
+   * @example byPage.window(tumbling('1m')).agg({ views: count() })
+   */
   agg<A extends Aggregates<T>>(
     aggregates: A,
     options?: StatefulOptions,

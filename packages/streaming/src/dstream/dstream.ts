@@ -103,7 +103,11 @@ export class DStream<out T> {
     return this.#each('mapAsync', (rdd) => rdd.mapAsync(fn, options));
   }
 
-  /** Each partition as one array. */
+  /**
+   * Each partition as one array.
+   *
+   * @example lines.glom().map((part) => part.length)
+   */
   glom(): DStream<T[]> {
     return this.#each('glom', (rdd) => rdd.glom());
   }
@@ -113,7 +117,11 @@ export class DStream<out T> {
     return this.#each('repartition', (rdd) => rdd.repartition(partitions));
   }
 
-  /** One record for each batch: how many records it has. */
+  /**
+   * One record for each batch: how many records it has.
+   *
+   * @example errors.count().print()
+   */
   count(): DStream<number> {
     const zero = this.graph.context.parallelize<[null, number]>([[null, 0]], 1);
     return this.#each('count', (rdd) => rdd.map(oneUnderOneKey).union(zero).reduceByKey(add, ONE_PARTITION).values());
@@ -187,7 +195,11 @@ export class DStream<out T> {
     return this.#each('combineByKey', (rdd) => rdd.combineByKey(create, merge, mergeTotals, options));
   }
 
-  /** Each key's values from both streams. Like the joins, it pairs batches of the same time only. */
+  /**
+   * Each key's values from both streams. Like the joins, it pairs batches of the same time only.
+   *
+   * @example orders.cogroup(refunds)
+   */
   cogroup<K, V, W>(
     this: DStream<Pair<K, V>>,
     other: DStream<Pair<K, W>>,
@@ -201,7 +213,11 @@ export class DStream<out T> {
     return this.#with('join', other, (a, b) => a.join(b, options));
   }
 
-  /** A side that lacks the key is `undefined`, here and in the other outer joins. */
+  /**
+   * A side that lacks the key is `undefined`, here and in the other outer joins.
+   *
+   * @example orders.leftOuterJoin(refunds)
+   */
   leftOuterJoin<K, V, W>(
     this: DStream<Pair<K, V>>,
     other: DStream<Pair<K, W>>,
@@ -210,6 +226,7 @@ export class DStream<out T> {
     return this.#with('leftOuterJoin', other, (a, b) => a.leftOuterJoin(b, options));
   }
 
+  /** @example refunds.rightOuterJoin(orders) */
   rightOuterJoin<K, V, W>(
     this: DStream<Pair<K, V>>,
     other: DStream<Pair<K, W>>,
@@ -218,6 +235,7 @@ export class DStream<out T> {
     return this.#with('rightOuterJoin', other, (a, b) => a.rightOuterJoin(b, options));
   }
 
+  /** @example sent.fullOuterJoin(received) */
   fullOuterJoin<K, V, W>(
     this: DStream<Pair<K, V>>,
     other: DStream<Pair<K, W>>,
@@ -279,7 +297,11 @@ export class DStream<out T> {
       .#each('values', (rdd) => rdd.values());
   }
 
-  /** How many records each window has. As in Spark, there is no count until the stream's first record. */
+  /**
+   * How many records each window has. As in Spark, there is no count until the stream's first record.
+   *
+   * @example errors.countByWindow('1m', '10s')
+   */
   countByWindow(length: Duration, slide?: Duration, options?: WindowOptions): DStream<number> {
     const reduction: Reduction<null, number> = { ...options, ...ONE_PARTITION, reduce: add, whenEmpty: [[null, 0]] };
     return this.map(oneUnderOneKey)
@@ -351,14 +373,22 @@ export class DStream<out T> {
     return this;
   }
 
-  /** Keeps each batch on the executors, so that several outputs compute it once. */
+  /**
+   * Keeps each batch on the executors, so that several outputs compute it once.
+   *
+   * @example const parsed = lines.map(parse).persist(StorageLevel.MEMORY_AND_DISK)
+   */
   persist(level: StorageLevel = StorageLevel.MEMORY_ONLY): this {
     this.graph.checkNotStarted('persist');
     this.node.storage = level;
     return this;
   }
 
-  /** `persist` with the default level. */
+  /**
+   * `persist` with the default level.
+   *
+   * @example const parsed = lines.map(parse).cache()
+   */
   cache(): this {
     return this.persist();
   }
@@ -384,7 +414,11 @@ export class DStream<out T> {
     this.graph.addOutput({ name: 'foreachRDD', node: this.node, open: () => ({ write }) });
   }
 
-  /** Writes the first records of each batch to the driver's stdout. */
+  /**
+   * Writes the first records of each batch to the driver's stdout.
+   *
+   * @example counts.print(5)
+   */
   print(count = 10): void {
     checkInteger(count, 'print: the count', 0);
     this.graph.addOutput({
@@ -394,7 +428,11 @@ export class DStream<out T> {
     });
   }
 
-  /** Saves each batch as the folder `<prefix>-<batch time>.<suffix>`. A batch that runs again replaces its folder. */
+  /**
+   * Saves each batch as the folder `<prefix>-<batch time>.<suffix>`. A batch that runs again replaces its folder.
+   *
+   * @example lines.saveAsTextFiles('out/lines', 'txt')
+   */
   saveAsTextFiles(prefix: string, suffix = ''): void {
     const write = (rdd: RDD<T>, { time }: BatchId) =>
       rdd.saveAsTextFile(`${prefix}-${time}${suffix && `.${suffix}`}`, { overwrite: true });
@@ -472,7 +510,11 @@ export class MapWithStateDStream<K, S, U> extends DStream<U> {
     this.#snapshots = snapshots;
   }
 
-  /** Every key with its state, after each batch. */
+  /**
+   * Every key with its state, after each batch.
+   *
+   * @example sessions.stateSnapshots().count().print()
+   */
   stateSnapshots(): DStream<[K, S]> {
     return new DStream(this.graph, this.#snapshots);
   }
