@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { realpathSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -16,10 +15,10 @@ const pkg = (name, files, manifest = {}) =>
   );
 const NATIVE = pkg('fast', { 'index.js': "module.exports = require('./fast.node');", 'fast.node': '\x7fELF' });
 
-test('the same program gives the same bytes, named by their hash', async () => {
+test('the same program gives the same bytes', async () => {
   const dir = tempDir({ 'app.ts': "import './a'; import './b';", 'a.ts': 'console.log(1);', 'b.js': 'exports.b = 2;' });
   const [first, second] = await Promise.all([bundle(dir), bundle(dir)]);
-  expect(first.hash).toBe(createHash('sha256').update(second.code).digest('hex'));
+  expect(String(first.code)).toBe(String(second.code));
 });
 
 test.each([

@@ -8,7 +8,7 @@ export * from './lineage.js';
 export * from './node.js';
 export { count } from './operators/actions.js';
 export * from './operators/arguments.js';
-export { type Aggregator, combineByKey } from './operators/combine.js';
+export { combineByKey } from './operators/combine.js';
 export { type AsyncMapper, checkMapAsync, type MapAsyncOptions, mapAsyncKernel } from './operators/map-async.js';
 export * from './operators/narrow.js';
 export * from './operators/shuffle.js';

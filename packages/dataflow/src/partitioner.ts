@@ -4,7 +4,7 @@ import { checkInteger } from './operators/arguments.js';
 import { operatorFailed } from './task/flow.js';
 
 /** Key groups of a hash partitioner, unless it has so many partitions that they would come out uneven. */
-export const DEFAULT_KEY_GROUPS = 256;
+const DEFAULT_KEY_GROUPS = 256;
 const FINE_KEY_GROUPS = 65_536;
 
 /** Deals keys into fixed groups by their hash, and gives each partition a range of groups. */

@@ -1,4 +1,3 @@
-export type { ExecutorLink } from './attached-executor.js';
 export { Driver } from './driver.js';
 export { retireExecutor } from './retirement.js';
 export { briefly, snapshotOf } from './telemetry/activity.js';

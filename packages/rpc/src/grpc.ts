@@ -5,7 +5,7 @@ import { ErrorInfo } from '@millrace/common/generated/common';
 import type { MessageType, MethodDefinition, ServiceDefinition } from './service.js';
 
 /** The largest single message. Bulk data goes in frames far below it. */
-export const MAX_MESSAGE_BYTES = 512 * MIB;
+const MAX_MESSAGE_BYTES = 512 * MIB;
 
 export const CHANNEL_OPTIONS: Grpc.ChannelOptions = {
   'grpc.max_receive_message_length': MAX_MESSAGE_BYTES,

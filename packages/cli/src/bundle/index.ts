@@ -1,6 +1,5 @@
 // Bundles a program into one ES module that runs nothing when it is imported. `loadProgram` then runs single modules of
 // it on demand: the entry on the driver, and in task threads only what closures refer to.
-import { createHash } from 'node:crypto';
 import { realpathSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { MillraceError, required } from '@millrace/common';
@@ -20,8 +19,6 @@ export interface BundleOptions {
 
 export interface Bundle {
   readonly code: Uint8Array;
-  /** SHA-256 of `code`, in hex. */
-  readonly hash: string;
   readonly warnings: string[];
 }
 
@@ -74,7 +71,7 @@ async function bundle(entry: string, external: readonly string[]): Promise<Bundl
   );
   const own = survey.modules.filter(({ inPackage }) => !inPackage);
   const warnings = [...survey.warnings, ...own.flatMap(({ key }) => encodingWarning(key, texts.get(key) ?? '') ?? [])];
-  return { code, hash: createHash('sha256').update(code).digest('hex'), warnings };
+  return { code, warnings };
 }
 
 /** The same files in the same place always give the same bytes. */

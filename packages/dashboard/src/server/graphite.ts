@@ -17,7 +17,7 @@ function node(text: string): string {
 }
 
 /** Carbon's plaintext protocol. A path is the prefix, the metric's subject, its labels' values, and the rest of its name. */
-export function graphiteText(metrics: readonly Metric[], prefix: string, nowMs: number): string {
+function graphiteText(metrics: readonly Metric[], prefix: string, nowMs: number): string {
   const root = prefix
     .split('.')
     .filter(Boolean)

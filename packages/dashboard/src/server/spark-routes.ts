@@ -29,7 +29,7 @@ function pathOf(appResource: unknown): string {
 }
 
 /** Fields that have no effect come back as `unknownFields`. */
-export function parseSubmission(text: string | undefined): { request: SubmissionRequest; unknownFields: string[] } {
+function parseSubmission(text: string | undefined): { request: SubmissionRequest; unknownFields: string[] } {
   let body: unknown;
   try {
     body = JSON.parse(text?.replace(/^\uFEFF/, '') ?? '');

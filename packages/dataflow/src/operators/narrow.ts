@@ -53,7 +53,7 @@ export function addStep<U>(
 }
 
 /** Cuts whatever a user's function returned into chunks. */
-export async function* inChunks<T>(records: Iterable<T> | AsyncIterable<T>): AsyncGenerator<Chunk<T>> {
+async function* inChunks<T>(records: Iterable<T> | AsyncIterable<T>): AsyncGenerator<Chunk<T>> {
   if (Array.isArray(records)) return yield { records };
   const source: object = Object(records);
   const pace = new ChunkPace();

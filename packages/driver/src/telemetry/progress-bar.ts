@@ -7,7 +7,7 @@ const MAX_BAR_COLUMNS = 40;
 const ERASE_LINE = '\r\x1b[K';
 
 /** One line that never wraps, since a wrapped line cannot be erased. */
-export function progressLine({ name, startedAt, stages }: RunReport, nowMs: number, columns: number): string {
+function progressLine({ name, startedAt, stages }: RunReport, nowMs: number, columns: number): string {
   const stage = stages.findLast(({ running }) => running > 0) ?? stages.at(-1);
   const seconds = `${Math.floor((nowMs - startedAt) / 1000)}s`;
   const fit = (line: string): string => line.replace(/[^ -~]/g, '?').slice(0, columns - 1);

@@ -1,19 +1,10 @@
-// What needs no second thread. test/closures.test.ts sends closures to real tasks.
-import { readFileSync } from 'node:fs';
 import { Session } from 'node:inspector';
 import { join } from 'node:path';
-import { nearMiss, TRAVELS_AS_HANDLE } from '@millrace/common';
+import { TRAVELS_AS_HANDLE } from '@millrace/common';
 import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { sourceOf } from './function-source.js';
-import {
-  describeFunction,
-  loadClosure,
-  provideModuleLoader,
-  referenceOf,
-  resolveReference,
-  serializeClosure,
-} from './index.js';
+import { loadClosure, provideModuleLoader, referenceOf, resolveReference, serializeClosure } from './index.js';
 import { RecentCache } from './recent-cache.js';
 
 const copy = async (value) => (await loadClosure(serializeClosure(value).bytes))([]);
@@ -61,12 +52,6 @@ test('a function with nothing captured is inspected once', () => {
   post.mockClear();
   serializeClosure(fn);
   expect(post).not.toHaveBeenCalled();
-});
-
-test('a function is described by its own file and line', () => {
-  const [file, line] = describeFunction(nearMiss.bind(null)).split(/:(?=\d+$)/);
-  expect(readFileSync(file, 'utf8').split('\n')[line - 1]).toContain('function nearMiss(');
-  expect(describeFunction(Math.abs)).toBe('abs');
 });
 
 test('exports have names, and a lazy engine module loads when one is resolved', async () => {

@@ -2,7 +2,6 @@ export { BUNDLE_FORMAT, type BundleLink, type BundleManifest } from './bundle-li
 export { loadClosure } from './decode.js';
 export { serializeClosure } from './encode.js';
 export { resolveReference } from './modules.js';
-export { describeFunction } from './origin.js';
 export { loadProgram } from './program.js';
 export { provideModule, provideModuleLoader } from './provided.js';
 export { referenceOf } from './references.js';

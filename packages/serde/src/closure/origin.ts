@@ -2,9 +2,9 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { type AnyFunction, BUNDLE_SCRIPT, type Origin, type Position } from './format.js';
-import { decodeSourceMapUrl, formatPlace, locate, type Place, toPath, within } from './frames.js';
-import { type FunctionSource, sourceOf } from './function-source.js';
+import { BUNDLE_SCRIPT, type Origin, type Position } from './format.js';
+import { decodeSourceMapUrl, locate, type Place, toPath, within } from './frames.js';
+import type { FunctionSource } from './function-source.js';
 import { findScript, type Internals, inspectFunction, type Script } from './inspector.js';
 import { currentProgram } from './program.js';
 
@@ -76,12 +76,3 @@ export function placeIn({ origin, script }: Site, position: Position): Place | u
 }
 
 export const isInPackage = (file: string): boolean => /(^|[\\/])node_modules[\\/]/.test(file);
-
-/** `file.ts:line` of a function, or its name when it is not the user's. */
-export function describeFunction(fn: AnyFunction): string {
-  const internals = inspectFunction(fn);
-  if (internals.bound) return describeFunction(internals.bound.target);
-  const source = sourceOf(fn);
-  const place = source && placeIn(siteOf(source, internals), source.anchor);
-  return place ? formatPlace(place) : fn.name || '<anonymous>';
-}

@@ -27,7 +27,7 @@ export interface Obstacle {
 
 const MAX_STEPS_SHOWN = 12;
 
-export function placeOf({ site, source, offset }: Use): Place | undefined {
+function placeOf({ site, source, offset }: Use): Place | undefined {
   return placeIn(site, positionIn(source.text, offset));
 }
 

@@ -30,7 +30,7 @@ export interface WatermarkOptions {
 type RowFunction = (row: never) => unknown;
 
 /** A node with one parent, whose rows keep their event time. */
-export function rowWise(
+function rowWise(
   parent: PlanNode,
   kind: string,
   compute: (input: Lineage<unknown>, batch: QueryBatch) => Lineage<unknown>,
