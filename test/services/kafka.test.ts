@@ -2,6 +2,7 @@
 import { describe } from 'vitest';
 import { kafka } from '../../scripts/services/kafka.js';
 import { useService } from './harness.js';
+import { compatibilityCases } from './kafka/compatibility-cases.js';
 import { faultCases } from './kafka/fault-cases.js';
 import { useJavaClient, useStreams } from './kafka/harness.js';
 import { sinkCases } from './kafka/sink-cases.js';
@@ -12,4 +13,5 @@ const rig = { broker, java: useJavaClient(broker), stream: useStreams() };
 
 describe('kafkaSource', () => sourceCases(rig));
 describe('kafkaSink', () => sinkCases(rig));
+describe('earlier releases', () => compatibilityCases(rig));
 describe('whole jobs', () => faultCases(rig));

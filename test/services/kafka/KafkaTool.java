@@ -59,6 +59,14 @@ public class KafkaTool {
         admin.listConsumerGroupOffsets(group).partitionsToOffsetAndMetadata().get().forEach((where, at) -> offsets.put(where.toString(), at.offset()));
         return offsets;
       }
+      case "note" -> {
+        return admin.listConsumerGroupOffsets(group).partitionsToOffsetAndMetadata().get().get(new TopicPartition(topic, 0)).metadata();
+      }
+      case "setNote" -> admin.alterConsumerGroupOffsets(group, Map.of(new TopicPartition(topic, 0), new OffsetAndMetadata(0, command.get("note").asText()))).all().get();
+      case "topicId" -> {
+        Uuid id = admin.describeTopics(List.of(topic)).allTopicNames().get().get(topic).topicId();
+        return String.format("%016x%016x", id.getMostSignificantBits(), id.getLeastSignificantBits());
+      }
       case "end" -> {
         var where = new TopicPartition(topic, 0);
         return admin.listOffsets(Map.of(where, OffsetSpec.latest())).partitionResult(where).get().offset();

@@ -30,9 +30,9 @@ export function useJavaClient(broker) {
 
 /**
  * Stands between a client and the broker, and rewrites the port that the broker advertises so that it stays there.
- * `tamper(apiKey, answer)` may change an answer in place, or return 'drop' to lose it.
+ * `tamper(apiKey, answer)` may change an answer in place, or return 'drop' to lose it. `edit` may change a request.
  */
-export async function startProxy(address, tamper) {
+export async function startProxy(address, tamper, edit = (_request) => {}) {
   const port = Number(address.split(':')[1]);
   const advertised = (number) => Buffer.concat([Buffer.from('127.0.0.1'), Buffer.of(0, 0, number >> 8, number & 255)]);
   const sockets = new Set();
@@ -45,6 +45,7 @@ export async function startProxy(address, tamper) {
     }
     onFrames(client, (frame) => {
       keys.push(frame.readInt16BE(4));
+      edit(frame);
       upstream.write(frame);
     });
     onFrames(upstream, (frame) => {
