@@ -1,0 +1,1 @@
+export declare const pool: import('pg').Pool;
