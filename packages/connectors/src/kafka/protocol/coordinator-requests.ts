@@ -33,7 +33,7 @@ export const findCoordinator = (kind: CoordinatorKind, key: string): Request<Add
   read(answer) {
     check(answer.skip(4).int16(), `find the coordinator of the ${kind} '${key}'`);
     answer.string();
-    return { host: answer.skip(4).string(), port: answer.int32() };
+    return { host: answer.skip(4).string(), port: answer.port() };
   },
 });
 

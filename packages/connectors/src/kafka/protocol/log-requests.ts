@@ -1,6 +1,6 @@
 // The requests that find, read and write partitions. Each knows a recent version, and an old one for other servers.
 import { check, retriable } from './errors.js';
-import type { Reader, Request, Writer } from './wire.js';
+import { malformed, type Reader, type Request, type Writer } from './wire.js';
 
 export interface Address {
   readonly host: string;
@@ -21,6 +21,9 @@ export interface TopicInfo {
   /** By partition. */
   readonly leaders: readonly (Address | undefined)[];
 }
+
+/** Of one topic. Every number below a partition's own is planned for, whether it is listed or not. */
+const MAX_PARTITIONS = 1_000_000;
 
 export const nameOf = ({ topic, partition }: TopicPartition): string => `${topic}-${partition}`;
 
@@ -62,7 +65,7 @@ export const metadata = (topics: readonly string[] | null): Request<TopicInfo[]>
     const recent = version >= 10;
     const brokers = new Map(
       answer.skip(4).structs((): [number, Address] => {
-        const [id, host, port] = [answer.int32(), answer.string(), answer.int32(), answer.string()];
+        const [id, host, port] = [answer.int32(), answer.string(), answer.port(), answer.string()];
         return [id, { host, port }];
       }),
     );
@@ -73,6 +76,7 @@ export const metadata = (topics: readonly string[] | null): Request<TopicInfo[]>
       const leaders: (Address | undefined)[] = [];
       answer.structs(() => {
         const partition = answer.skip(2).int32();
+        if (partition < 0 || partition >= MAX_PARTITIONS) throw malformed(`lists a partition ${partition}`);
         leaders[partition] = brokers.get(answer.int32());
         answer.skip(recent ? 4 : 0);
         for (let lists = recent ? 3 : 2; lists > 0; lists--) answer.array(answer.int32);

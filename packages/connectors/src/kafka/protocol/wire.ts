@@ -3,6 +3,9 @@ import { MillraceError } from '@millrace/common';
 
 const WORD = 2 ** 32;
 
+export const malformed = (problem: string): MillraceError =>
+  new MillraceError('KAFKA_PROTOCOL', `A Kafka broker's answer ${problem}.`);
+
 /** Offsets and timestamps are read as numbers, which are exact up to 2^53. */
 export const readInt64 = (bytes: Buffer, at: number): number =>
   bytes.readInt32BE(at) * WORD + bytes.readUInt32BE(at + 4);
@@ -97,6 +100,12 @@ export class Reader {
   /** A producer id, which is opaque and may use all 64 bits. */
   id = (): bigint => this.#bytes.readBigInt64BE(this.#take(8));
 
+  port(): number {
+    const port = this.int32();
+    if (port < 0 || port > 65_535) throw malformed(`names the port ${port}`);
+    return port;
+  }
+
   skip(size: number): this {
     this.#take(size);
     return this;
@@ -139,8 +148,7 @@ export class Reader {
   }
 
   #take(size: number): number {
-    if (this.#at + size > this.#bytes.length)
-      throw new MillraceError('KAFKA_PROTOCOL', "A Kafka broker's answer is shorter than its own fields say.");
+    if (this.#at + size > this.#bytes.length) throw malformed('is shorter than its own fields say');
     this.#at += size;
     return this.#at - size;
   }
@@ -154,11 +162,12 @@ export class Reader {
   }
 
   #varint(): number {
-    for (let value = 0, scale = 1; ; scale *= 128) {
+    for (let value = 0, scale = 1; scale < WORD; scale *= 128) {
       const byte = this.#bytes.readUInt8(this.#take(1));
       value += (byte & 127) * scale;
       if (byte < 128) return value;
     }
+    throw malformed('has a length of more than five bytes');
   }
 }
 

@@ -59,7 +59,7 @@ export function siftBatches({ batches: bytes, aborted }: Fetched, from: number, 
         toAbort.pop();
       }
       const producerId = batch.readBigInt64BE(AT.producerId);
-      if (attributes & ATTRIBUTE.control && isAbortMarker(batch)) aborting.delete(producerId);
+      if (attributes & ATTRIBUTE.control && isAbortMarker(batch, base, where)) aborting.delete(producerId);
       if (aborting.has(producerId)) continue;
     }
     if (!(attributes & ATTRIBUTE.control) && batch.readInt32BE(AT.count) > 0) batches.push(batch);
@@ -76,16 +76,21 @@ function checkBatch(batch: Buffer, base: number, where: string): void {
   if (magic !== 2 || batch.length < AT.records) throw damaged(where, base, 'its header is not valid');
   if (crc32c(batch.subarray(AT.attributes)) !== batch.readUInt32BE(AT.crc))
     throw damaged(where, base, 'its checksum does not match');
+  if (batch.readInt32BE(AT.count) < 0) throw damaged(where, base, 'its count of records is negative');
 }
 
 /** A marker's key is a version and a type, of which 0 is abort. Compaction may leave a marker's batch empty. */
-function isAbortMarker(batch: Buffer): boolean {
+function isAbortMarker(batch: Buffer, base: number, where: string): boolean {
   if (batch.readInt32BE(AT.count) === 0) return false;
   const cursor = new Cursor(batch, AT.records);
   // The length, the attributes, two deltas and the key's length.
   for (let field = 0; field < 5; field++) cursor.varint();
+  if (cursor.at + 4 > batch.length) throw damaged(where, base, 'a transaction marker is cut short');
   return batch.readInt16BE(cursor.at + 2) === 0;
 }
+
+/** What a bit of the tenth byte is worth. */
+const MAX_VARINT_SCALE = 2 ** 62;
 
 /** Reads the zigzag varints of records. */
 export class Cursor {
@@ -97,13 +102,17 @@ export class Cursor {
     this.at = at;
   }
 
-  /** Past the end it gives 0, so callers check `at`. */
+  /** Past the end it gives 0, and one of more than ten bytes moves past the end, so callers check `at`. */
   varint(): number {
     const { bytes } = this;
     let byte = bytes[this.at++] as number;
     const negative = byte & 1;
     let value = (byte & 127) >> 1;
     for (let scale = 64; byte & 128; scale *= 128) {
+      if (scale > MAX_VARINT_SCALE) {
+        this.at = bytes.length + 1;
+        return 0;
+      }
       byte = bytes[this.at++] as number;
       value += (byte & 127) * scale;
     }

@@ -64,7 +64,8 @@ function parserOf(format: KafkaFormat, what: string): Parse {
   return (bytes, start, end) => parseJson(reader, bytes, start, end);
 }
 
-function readHeaders(cursor: Cursor, end: number): KafkaHeader[] {
+/** Undefined unless they end just where their record does. */
+function readHeaders(cursor: Cursor, end: number): KafkaHeader[] | undefined {
   const field = (): Buffer | null => {
     const length = cursor.varint();
     if (length < 0) return null;
@@ -72,8 +73,9 @@ function readHeaders(cursor: Cursor, end: number): KafkaHeader[] {
     return parseBytes(cursor.bytes, cursor.at - length, cursor.at);
   };
   const headers: KafkaHeader[] = [];
-  for (let left = cursor.varint(); left > 0 && cursor.at < end; left--) headers.push([String(field()), field()]);
-  return headers;
+  let left = cursor.varint();
+  for (; left > 0 && cursor.at < end; left--) headers.push([String(field()), field()]);
+  return left === 0 && cursor.at === end ? headers : undefined;
 }
 
 /** Turns one partition's record batches into chunks. It stops before the offset `to`. */
@@ -100,6 +102,8 @@ export class RecordDecoder {
     const base = readInt64(batch, 0);
     const appendTime = (batch.readInt16BE(AT.attributes) & ATTRIBUTE.logAppendTime) !== 0;
     const baseTime = readInt64(batch, appendTime ? AT.maxTimestamp : AT.baseTimestamp);
+    const last = base + batch.readInt32BE(AT.lastOffsetDelta);
+    const refuse = (why: string) => damaged(nameOf(this.#range), base, why);
     const bytes = this.#expand(batch, decompress);
     const cursor = new Cursor(bytes, 0);
     this.pendingBytes += bytes.length;
@@ -114,11 +118,13 @@ export class RecordDecoder {
       const valueLength = cursor.varint();
       const valueAt = cursor.at;
       if (valueLength > 0) cursor.at += valueLength;
-      if (!(cursor.at < end && end <= bytes.length)) throw damaged(nameOf(this.#range), base, 'a record is cut short');
+      if (!(cursor.at < end && end <= bytes.length)) throw refuse('a record is cut short');
+      if (offset < base || offset > last) throw refuse('a record has an offset outside it');
       if (offset >= to) return;
       if (offset >= from) {
         const timestamp = appendTime ? baseTime : baseTime + timeDelta;
         const headers = this.#includeHeaders ? readHeaders(cursor, end) : undefined;
+        if (this.#includeHeaders && !headers) throw refuse("a record's headers do not fill it");
         try {
           const key = keyLength < 0 ? null : this.#parseKey(bytes, keyAt, keyAt + keyLength);
           const value = valueLength < 0 ? null : this.#parseValue(bytes, valueAt, valueAt + valueLength);
@@ -135,6 +141,7 @@ export class RecordDecoder {
       }
       cursor.at = end;
     }
+    if (cursor.at !== bytes.length) throw refuse('it holds more than its count of records');
   }
 
   take(): Chunk<Decoded> {
