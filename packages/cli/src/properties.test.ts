@@ -8,6 +8,8 @@ it.each([
   ['a one,\\\n   two\nb=\nc x\\', { a: 'one,two', b: '', c: 'x' }],
   [String.raw`a\ b\:c=millrace\://caf\u00e9\\`, { 'a b:c': 'millrace://café\\' }],
   [String.raw`dir C:\temp\new\users`, { dir: String.raw`C:\temp\new\users` }],
+  ['a x\\ \nb 2', { a: 'x ', b: '2' }],
+  ['dir C:\\temp\\\t\nb 2', { dir: 'C:\\temp\\', b: '2' }],
 ])('reads %j', (text, expected) => {
   expect(Object.fromEntries(parseProperties(text, 'f').map(({ key, value }) => [key, value]))).toEqual(expected);
 });

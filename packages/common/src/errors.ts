@@ -37,6 +37,14 @@ export function errorMessage(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+const EXCERPT_CHARS = 200;
+
+/** As much of a user's input as a message should quote. */
+export function excerpt(input: unknown): string {
+  const text = String(input);
+  return text.length > EXCERPT_CHARS ? `${text.slice(0, EXCERPT_CHARS)}...` : text;
+}
+
 /** Crashes on a broken invariant. Never use it for input or for the environment. */
 export function invariant(condition: unknown, what: string): asserts condition {
   if (!condition) throw new Error(`Millrace invariant broken: ${what}`);

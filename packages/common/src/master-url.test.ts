@@ -25,6 +25,7 @@ it.each([
   'local-cluster[0,1,512]',
   'millrace://',
   'millrace://a:0',
+  'millrace://[fe80::1%eth0]:1',
   'millrace://a:65536',
   'millrace://a:1,',
   'millrace://a:1/path',

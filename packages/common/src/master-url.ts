@@ -1,6 +1,6 @@
 import { isIPv6 } from 'node:net';
 import { availableParallelism } from 'node:os';
-import { MillraceError } from './errors.js';
+import { excerpt, MillraceError } from './errors.js';
 import { MIB } from './units.js';
 
 export const DEFAULT_MASTER_PORT = 7077;
@@ -16,7 +16,7 @@ export type MasterUrl =
 
 export function parseMasterUrl(text: string): MasterUrl {
   const refuse = (problem: string): never => {
-    throw new MillraceError('BAD_MASTER_URL', `'${text.slice(0, 200)}' is not a master URL${problem}.`, {
+    throw new MillraceError('BAD_MASTER_URL', `'${excerpt(text)}' is not a master URL${problem}.`, {
       hint: 'Write local[N], local[*], local-cluster[workers,cores,MB] or millrace://host:7077.',
     });
   };
@@ -24,7 +24,8 @@ export function parseMasterUrl(text: string): MasterUrl {
     Number(digits) >= 1 && Number(digits) <= max ? Number(digits) : refuse(`: ${what} must be from 1 to ${max}`);
   const address = (part: string): string => {
     const [, host, ipv6, port] = /^(\w[\w.-]*|\[(.+)\])(?::(\d+))?$/.exec(part.trim()) ?? [];
-    if (host === undefined || (ipv6 !== undefined && !isIPv6(ipv6))) return refuse(': an address is host:port');
+    if (host === undefined || (ipv6 !== undefined && (!isIPv6(ipv6) || ipv6.includes('%'))))
+      return refuse(': an address is host:port');
     return `${host}:${port === undefined ? DEFAULT_MASTER_PORT : count(port, 'the port', 65_535)}`;
   };
 

@@ -11,6 +11,7 @@ it.each([
   ['5min', 300_000],
   ['1h', 3_600_000],
   ['7d', 604_800_000],
+  ['100000.1d', 8_640_008_640_000],
 ])('reads the duration %j', (value, ms) => {
   expect(parseDuration(value, 'x')).toBe(ms);
 });
@@ -26,6 +27,8 @@ it.each([
   '1,5s',
   '1e3',
   '0.1ms',
+  '0.0000001ms',
+  '4503599627370497.5',
   '1 week',
   '9999999999999999d',
 ])('refuses the duration %j by name', (value) => {
@@ -45,6 +48,11 @@ it.each([
 
 it.each(['', '512', '-1m', '1x', '1,5g', '99999999t'])('refuses the size %j by name', (value) => {
   expect(() => parseSize(value, '--memory')).toThrow(/^--memory must be a size/);
+});
+
+it('names a size that is no text, and quotes only the start of a long one', () => {
+  expect(() => parseSize(512, 'maxBatchSize')).toThrow("maxBatchSize must be a size with a unit, not '512'.");
+  expect(() => parseSize('9'.repeat(9999), 'x')).toThrow(/not '9{200}\.\.\.'/);
 });
 
 it('writes durations that read back the same', () => {

@@ -1,4 +1,4 @@
-import { MillraceError } from './errors.js';
+import { excerpt, MillraceError } from './errors.js';
 
 /** Milliseconds, or text such as `'500ms'`, `'10s'`, `'5m'`, `'1h'` or `'7d'`. */
 export type Duration = number | string;
@@ -21,29 +21,41 @@ const BYTES_PER_UNIT = new Map([
   ),
 ]);
 
-function parseQuantity(text: string, units: ReadonlyMap<string, number>): number | undefined {
-  const match = /^(\d{1,16}(?:\.\d{1,9})?) ?([a-z]{0,3})$/.exec(text.trim().toLowerCase());
-  const factor = match ? units.get(match[2] ?? '') : undefined;
-  return match && factor !== undefined ? Number(match[1]) * factor : undefined;
+const BILLION = 10n ** 9n;
+
+/** Rounded to a whole number. It works in billionths, since doubles are inexact: 1.1 * 1000 is not 1100. */
+function parseQuantity(text: string, units: ReadonlyMap<string, number>): { value: number; isExact: boolean } {
+  const [, whole, fraction = '', unit = ''] =
+    /^(\d{1,16})(?:\.(\d{1,9}))? ?([a-z]{0,3})$/.exec(text.trim().toLowerCase()) ?? [];
+  const factor = units.get(unit);
+  if (whole === undefined || factor === undefined) return { value: Number.NaN, isExact: false };
+  const billionths = BigInt(whole + fraction.padEnd(9, '0')) * BigInt(factor);
+  return { value: Number((billionths + BILLION / 2n) / BILLION), isExact: billionths % BILLION === 0n };
 }
 
 /** Reads a duration as whole milliseconds. `what` names the setting in the error. */
 export function parseDuration(value: Duration, what: string): number {
-  const ms = typeof value === 'number' ? value : parseQuantity(String(value), MS_PER_UNIT);
-  // Decimal fractions are inexact: 1.1 * 1000 is not 1100.
-  if (ms !== undefined && ms >= 0 && Number.isSafeInteger(Math.round(ms)) && Math.abs(ms - Math.round(ms)) < 1e-6) {
-    return Math.round(ms);
-  }
-  throw new MillraceError('BAD_DURATION', `${what} must be a duration in whole milliseconds, not '${value}'.`, {
-    hint: "Write a number of milliseconds, or text such as '500ms', '10s', '5m' or '1h'.",
-  });
+  // A number may be the result of a program's own inexact arithmetic.
+  const { value: ms, isExact } =
+    typeof value === 'number'
+      ? { value: Math.round(value), isExact: value >= 0 && Math.abs(value - Math.round(value)) < 1e-6 }
+      : parseQuantity(String(value), MS_PER_UNIT);
+  if (isExact && Number.isSafeInteger(ms)) return ms;
+  throw new MillraceError(
+    'BAD_DURATION',
+    `${what} must be a duration in whole milliseconds, not '${excerpt(value)}'.`,
+    {
+      hint: "Write a number of milliseconds, or text such as '500ms', '10s', '5m' or '1h'.",
+    },
+  );
 }
 
 /** Reads a size as bytes. The unit is required, since Spark's settings disagree on what a bare number means. */
 export function parseSize(value: string, what: string): number {
-  const bytes = value.trim() === '0' ? 0 : parseQuantity(value, BYTES_PER_UNIT);
-  if (bytes !== undefined && bytes <= Number.MAX_SAFE_INTEGER) return Math.round(bytes);
-  throw new MillraceError('BAD_SIZE', `${what} must be a size with a unit, not '${value}'.`, {
+  const text = String(value);
+  const bytes = text.trim() === '0' ? 0 : parseQuantity(text, BYTES_PER_UNIT).value;
+  if (Number.isSafeInteger(bytes)) return bytes;
+  throw new MillraceError('BAD_SIZE', `${what} must be a size with a unit, not '${excerpt(value)}'.`, {
     hint: "Write text such as '64k', '512m' or '2g'.",
   });
 }

@@ -1,4 +1,4 @@
-import { MillraceError } from '../errors.js';
+import { excerpt, MillraceError } from '../errors.js';
 import { nearMiss } from '../near-miss.js';
 import { CLUSTER_SETTINGS } from './cluster-settings.js';
 import { ENGINE_SETTINGS } from './engine-settings.js';
@@ -29,7 +29,7 @@ export class Config {
     const entries = new Map<string, string>();
     for (const [given, value] of layers.flatMap((layer) => Object.entries(layer ?? {}))) {
       if (value === undefined) continue;
-      const key = given.replace(/^spark\./, '');
+      const key = given.replace(/^(spark\.)+/, '');
       if (isKnown(key)) SETTINGS[key].parse(String(value), key);
       else refuseNearMiss(given, key);
       entries.set(key, String(value));
@@ -58,6 +58,6 @@ export class Config {
 function refuseNearMiss(given: string, key: string): void {
   const meant = nearMiss(key, Object.keys(SETTINGS));
   if (meant !== undefined) {
-    throw new MillraceError('UNKNOWN_CONFIG_KEY', `There is no setting '${given}'. Did you mean '${meant}'?`);
+    throw new MillraceError('UNKNOWN_CONFIG_KEY', `There is no setting '${excerpt(given)}'. Did you mean '${meant}'?`);
   }
 }

@@ -1,4 +1,5 @@
 import { LOG_LEVELS } from '../logger.js';
+import { MIB } from '../units.js';
 import {
   decimal,
   duration,
@@ -14,6 +15,9 @@ import {
 } from './setting.js';
 
 /** How jobs are scheduled and run. */
+/** A line becomes one string, and V8 has none of 512 MiB. */
+const lineLength = (value: string, key: string): number => Math.min(500 * MIB, positiveSize(value, key));
+
 export const ENGINE_SETTINGS = {
   'log.level': optional(oneOf(LOG_LEVELS), "The engine's log level. By default `warn` on a terminal, else `info`."),
   'default.parallelism': optional(integer(1, 65_536), "Partitions of a shuffle. By default, the executors' cores."),
@@ -65,5 +69,9 @@ export const ENGINE_SETTINGS = {
     size,
     "The most that one action may bring to the driver; 0 for no limit. By default half the driver's heap, up to 1g.",
   ),
-  'input.maxLineLength': setting(positiveSize, '16m', 'The longest line that a file or a socket may hold.'),
+  'input.maxLineLength': setting(
+    lineLength,
+    '16m',
+    'The longest line that a file or a socket may hold. More than `500m` counts as that.',
+  ),
 };

@@ -1,4 +1,4 @@
-import { MillraceError } from '../errors.js';
+import { excerpt, MillraceError } from '../errors.js';
 import { parseDuration, parseSize } from '../units.js';
 
 /** One row of the configuration table. */
@@ -22,7 +22,7 @@ export function optional<T>(parse: Parser<T>, meaning: string): Setting<T | unde
 }
 
 function refuse(key: string, expected: string, value: string): never {
-  throw new MillraceError('BAD_CONFIG', `${key} must be ${expected}, not '${value}'.`);
+  throw new MillraceError('BAD_CONFIG', `${key} must be ${expected}, not '${excerpt(value)}'.`);
 }
 
 export const text: Parser<string> = (value) => value;

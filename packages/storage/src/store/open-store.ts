@@ -1,6 +1,6 @@
 import { parse, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { errorMessage, MillraceError } from '@millrace/common';
+import { errorMessage, excerpt, MillraceError } from '@millrace/common';
 import { LocalStore } from './local-store.js';
 import { formatAddress, parseAddress } from './remote/address.js';
 import type { Store } from './store.js';
@@ -18,22 +18,24 @@ export async function openStore(location: string): Promise<Store> {
   const address = parseAddress(absolute);
   if (address) return new (await import('./remote/remote-store.js')).RemoteStore(address);
   // The rest of the URL may hold a password or a signature.
-  throw new MillraceError('UNSUPPORTED_STORE', `Millrace cannot open ${scheme}:// locations.`, { hint: HINT });
+  throw new MillraceError('UNSUPPORTED_STORE', `Millrace cannot open ${excerpt(scheme)}:// locations.`, { hint: HINT });
 }
 
 /** A form of the location that means the same in a process with another working directory. */
 export function absoluteLocation(location: string): string {
   if (typeof location !== 'string' || location === '' || location.includes('\0')) {
-    throw new MillraceError('BAD_LOCATION', `${JSON.stringify(location)} is not a path.`, { hint: HINT });
+    throw new MillraceError('BAD_LOCATION', `${excerpt(JSON.stringify(location))} is not a path.`, { hint: HINT });
   }
   const address = parseAddress(location);
   if (address) return formatAddress(address);
   if (!/^file:\//i.test(location)) return SCHEME.test(location) ? location : resolve(location);
   try {
     // A file has no query or fragment, so these characters belong to its name or to a glob.
-    return resolve(fileURLToPath(location.replace(/[?#]/g, encodeURIComponent)));
+    const path = fileURLToPath(location.replace(/[?#]/g, encodeURIComponent));
+    if (path.includes('\0')) throw new Error('it holds %00');
+    return resolve(path);
   } catch (cause) {
-    const message = `${location} is not a valid file URL: ${errorMessage(cause)}.`;
+    const message = `${excerpt(location)} is not a valid file URL: ${errorMessage(cause)}.`;
     throw new MillraceError('BAD_LOCATION', message, { hint: HINT, cause });
   }
 }

@@ -1,5 +1,5 @@
 // The URLs of remote stores. As in the services' own tools, a path is taken letter for letter: `%20` is three characters.
-import { MillraceError } from '@millrace/common';
+import { excerpt, MillraceError } from '@millrace/common';
 
 export interface Address {
   readonly service: 's3' | 'azure' | 'webhdfs';
@@ -27,7 +27,8 @@ const HDFS: Form = {
   example: 'webhdfs://namenode:9870/path',
 };
 const FORMS = new Map(Object.entries({ s3: S3, s3a: S3, abfs: AZURE, abfss: AZURE, webhdfs: HDFS, swebhdfs: HDFS }));
-const URL_PARTS = /^([a-z\d]+):\/\/([^/]*)(.*)$/is;
+/** `s3:/bucket`, which `path.join` makes, matches with no authority. It must not be taken for a local folder. */
+const URL_PARTS = /^\s*([a-z\d]+):(?:\/\/([^/]*))?(.*)$/is;
 const SIGNED = /[?&](sig|signature|x-amz-[\w-]+|delegation|user\.name)=/i;
 
 /** Undefined for a location of another kind. An error never quotes the URL, which may hold a secret. */
@@ -36,7 +37,8 @@ export function parseAddress(location: string): Address | undefined {
   const scheme = given.toLowerCase();
   const form = FORMS.get(scheme);
   if (!form) return undefined;
-  if (!form.authority.test(authority) || SIGNED.test(path)) {
+  const isReachable = form.service !== 'webhdfs' || URL.canParse(`http://${authority}`);
+  if (!form.authority.test(authority) || !isReachable || SIGNED.test(path)) {
     throw new MillraceError('BAD_LOCATION', `This ${scheme}:// location is malformed, or holds credentials.`, {
       hint: `Write it as ${form.example}. Credentials go in the environment, since locations are logged and stored.`,
     });
@@ -47,9 +49,13 @@ export function parseAddress(location: string): Address | undefined {
 export function below(address: Address, path: string): Address {
   const names = `${address.key}/${path}`.split('/').filter((name) => name !== '' && name !== '.');
   if (names.includes('..')) {
-    throw new MillraceError('BAD_LOCATION', `The path '${path}' must stay inside ${formatAddress(address)}.`, {
-      hint: "Leave '..' out of it.",
-    });
+    throw new MillraceError(
+      'BAD_LOCATION',
+      `The path '${excerpt(path)}' must stay inside ${excerpt(formatAddress(address))}.`,
+      {
+        hint: "Leave '..' out of it.",
+      },
+    );
   }
   return { ...address, key: names.join('/') };
 }
