@@ -7,7 +7,13 @@ export const escapeFormula = (cell: string): string => (FORMULA.test(cell) ? `'$
 /** Only a quoted cell can have been escaped, so `'-'` in a file from elsewhere stays as it is. */
 export function unescapeFormulas(row: string, cells: string[]): string[] {
   if (!row.includes(`"'`)) return cells;
-  const wasEscaped = (cell: string): boolean =>
-    cell.startsWith("'") && FORMULA.test(cell) && row.includes(`"${cell.replaceAll('"', '""')}"`);
-  return cells.map((cell) => (wasEscaped(cell) ? cell.slice(1) : cell));
+  // Cells are in order, so each search goes on from the last find. One that fails is for an unquoted cell.
+  let from = 0;
+  return cells.map((cell) => {
+    if (!cell.startsWith("'") || !FORMULA.test(cell)) return cell;
+    const at = row.indexOf(`"${cell.replaceAll('"', '""')}"`, from);
+    if (at < 0) return cell;
+    from = at + 1;
+    return cell.slice(1);
+  });
 }

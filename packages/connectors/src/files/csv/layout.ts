@@ -12,6 +12,8 @@ const DELIMITERS = [',', ';', '\t', '|'];
 const SAMPLE_ROWS = 64;
 /** So many rows of one cell are a table of one column, and no longer a title. */
 const SURE_ROWS = 16;
+/** The driver holds the cells of the sample, and every task and batch the names of the columns. */
+const MAX_CELLS = 100_000;
 const EXCERPT_CHARS = 60;
 
 export interface Layout extends Dialect {
@@ -68,7 +70,8 @@ function sampleRows({ bytes, extent }: Sample, from: { end: number; lines: numbe
     const row = rowAt(bytes, at, dialect, extent === 'all' || (extent === 'part' && found.length === 0));
     if (!row || (row.end === row.next && extent !== 'all')) break;
     const text = bytes.toString('utf8', row.start, row.end);
-    if (!isBlank(text.replaceAll(dialect.delimiter, ''))) found.push({ ...row, line, text, cells: [] });
+    if (row.width > MAX_CELLS) found.push({ ...row, line, text, cells: [], isMalformed: true });
+    else if (!isBlank(text.replaceAll(dialect.delimiter, ''))) found.push({ ...row, line, text, cells: [] });
     [at, line] = [row.next, line + row.lines];
   }
   const texts = found.map(({ text, isMalformed }) => (isMalformed ? undefined : text));
@@ -168,6 +171,11 @@ export function findLayout(sample: Sample, options: LayoutOptions): FoundLayout 
   if (!best) return undefined;
   const { header, titles, below } = best;
   const where = `${sample.location}:${header.line}`;
+  if (header.width > MAX_CELLS) {
+    throw new MillraceError('LINE_TOO_LONG', `${where} has ${header.width} columns, and the limit is ${MAX_CELLS}.`, {
+      hint: "Check the file's line ends, or read it with { format: 'text' }.",
+    });
+  }
   const problem = doubt([best, ...others], options);
   const isGiven = options.delimiter !== undefined && (options.skipLines !== undefined || !hasHeader(options));
   const isEvident = isGiven || (filledCells(header) > 1 && best.score > 1);

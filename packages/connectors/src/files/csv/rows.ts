@@ -22,6 +22,8 @@ export interface Row {
   readonly end: number;
   readonly next: number;
   readonly lines: number;
+  /** Its number of cells. */
+  readonly width: number;
   /** Set if a quoted cell is not closed properly. The row then ends with the line on which that cell starts. */
   readonly isMalformed: boolean;
 }
@@ -43,8 +45,8 @@ export function rowAt(bytes: Buffer, start: number, dialect: Dialect, isFinal: b
     dialect.trim && byte !== delimiter && (byte === SPACE || byte === TAB);
   const endsCell = (byte: number | undefined): boolean =>
     byte === delimiter || byte === LF || byte === CR || byte === undefined;
-  let [at, hasQuotes, isMalformed] = [start, false, false];
-  for (; ; at++) {
+  let [at, width, hasQuotes, isMalformed] = [start, 1, false, false];
+  for (; ; at++, width++) {
     while (isPadding(bytes[at])) at++;
     if (dialect.quote && bytes[at] === QUOTE) {
       const open = at;
@@ -60,7 +62,8 @@ export function rowAt(bytes: Buffer, start: number, dialect: Dialect, isFinal: b
     if (bytes[at] !== delimiter) break;
   }
   const next = Math.min(bytes.length, at + (bytes[at] === CR && bytes[at + 1] === LF ? 2 : 1));
-  return { start, end: at, next, lines: hasQuotes ? countLines(bytes.subarray(start, next)) : 1, isMalformed };
+  const lines = hasQuotes ? countLines(bytes.subarray(start, next)) : 1;
+  return { start, end: at, next, lines, width, isMalformed };
 }
 
 /** Passes over up to `most` lines that have their ends, whatever quotes they hold. */

@@ -1,3 +1,4 @@
+import { formatSize, MillraceError } from '@millrace/common';
 import { countLines, openUtf8 } from '@millrace/storage';
 import { FileView } from '../file-view.js';
 import type { Piece } from '../read-pieces.js';
@@ -8,6 +9,8 @@ const FIRST_READ_BYTES = 16 * 1024;
 const MAX_READ_BYTES = 1024 * 1024;
 const SAMPLE_BYTES = 64 * 1024;
 const SAMPLE_LINES = 32;
+/** The driver holds all that it has looked at, up to this many times the longest line. */
+const MAX_SAMPLE_FACTOR = 4;
 
 async function* bytesOf(file: FileView): AsyncGenerator<Buffer> {
   for (let at = 0; at < file.entry.size; ) {
@@ -28,12 +31,18 @@ export async function readLayout(
   const { chunks, encoding } = await openUtf8(bytesOf(file), location, options.encoding);
   const blocks: Buffer[] = [];
   let [length, lines] = [0, -(options.skipLines ?? 0)];
+  const maxBytes = MAX_SAMPLE_FACTOR * Math.max(maxLineBytes, SAMPLE_BYTES);
   let enough = SAMPLE_BYTES;
   for await (const block of wholeLines(chunks, { location, line: 1 }, maxLineBytes)) {
     if (length >= enough && (lines >= SAMPLE_LINES || length > 2 * maxLineBytes)) {
       const found = findLayout({ location, encoding, bytes: Buffer.concat(blocks), extent: 'part' }, options);
       if (found) return found;
-      enough = 2 * length;
+      if (length > maxBytes) {
+        throw new MillraceError('AMBIGUOUS_CSV', `${location} has no table in its first ${formatSize(maxBytes)}.`, {
+          hint: 'Remove what is above the header, or raise input.maxLineLength.',
+        });
+      }
+      enough = Math.min(2 * length, maxBytes + 1);
     }
     blocks.push(block);
     length += block.length;
