@@ -1,5 +1,14 @@
 export { ABANDONED_AFTER_MS, Epoch, padded } from './log/epoch.js';
-export { damaged, FILE_HEADER_BYTES, fileHeader, frame, readFrame, readSealed, writeSealed } from './log/frames.js';
+export {
+  damaged,
+  decodeStored,
+  FILE_HEADER_BYTES,
+  fileHeader,
+  frame,
+  readFrame,
+  readSealed,
+  writeSealed,
+} from './log/frames.js';
 export { Journal, type JournalContents, readJournal } from './log/journal.js';
 export { folded } from './scan/crc.js';
 export { absoluteLocation, GLOB, openStore, openTree } from './store/open-store.js';

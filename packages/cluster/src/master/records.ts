@@ -1,5 +1,5 @@
 // The master's state as a map from keys to the messages of proto/recovery.proto, and back.
-import { MillraceError, required } from '@millrace/common';
+import { errorMessage, MillraceError, required } from '@millrace/common';
 import {
   StoredApplication,
   StoredDriver,
@@ -103,6 +103,18 @@ function visitRecords({ clusterId, workers, drivers, applications }: ClusterStat
   }
 }
 
+function decodeRecord<T>(key: string, bytes: Uint8Array, codec: Codec<T>, isWhole: (message: T) => unknown): T {
+  try {
+    const message = codec.decode(bytes);
+    if (!isWhole(message)) throw new Error('a part of it is missing');
+    return message;
+  } catch (cause) {
+    throw new MillraceError('DAMAGED_FILE', `The master's record '${key}' is damaged: ${errorMessage(cause)}.`, {
+      hint: 'Running jobs go on. Given an empty --recovery-dir or etcd.prefix, a master adopts what runs.',
+    });
+  }
+}
+
 /** Keeps a store in step with the state. It finds the changes itself, so no transition can forget to name one. */
 export class Records {
   readonly #store: RecordStore;
@@ -120,8 +132,11 @@ export class Records {
   }
 
   static decode(entries: RecordStore['entries']): ClusterState | undefined {
-    const all = <T>(prefix: string, codec: Codec<T>): T[] =>
-      [...entries].filter(([key]) => key.startsWith(prefix)).map(([, bytes]) => codec.decode(bytes));
+    const all = <T>(prefix: string, codec: Codec<T>, isWhole: (message: T) => unknown = () => true): T[] =>
+      [...entries].flatMap(([key, bytes]) =>
+        key.startsWith(prefix) ? [decodeRecord(key, bytes, codec, isWhole)] : [],
+      );
+    const hasSpec = ({ spec }: { spec?: unknown }): unknown => spec;
     const byArrival = (a: { submittedAt: number }, b: { submittedAt: number }): number => a.submittedAt - b.submittedAt;
     const [master] = all('master', StoredMaster);
     if (!master) return undefined;
@@ -130,21 +145,20 @@ export class Records {
       throw new MillraceError('UNKNOWN_FORMAT', message, { hint: 'Use the release that wrote them, or a later one.' });
     }
     const state = emptyState(master.clusterId);
-    for (const stored of all('worker/', StoredWorker)) {
+    for (const stored of all('worker/', StoredWorker, hasSpec)) {
       const spec = required(stored.spec, "a worker's spec");
       state.workers.set(spec.id, { ...stored, spec, processes: new Map(), silentTicks: 0 });
     }
-    for (const stored of all('driver/', StoredDriver).sort(byArrival)) {
+    for (const stored of all('driver/', StoredDriver, hasSpec).sort(byArrival)) {
       state.drivers.set(stored.id, { ...stored, spec: required(stored.spec, stored.id), attempts: [] });
     }
-    for (const stored of all('application/', StoredApplication).sort(byArrival)) {
+    for (const stored of all('application/', StoredApplication, hasSpec).sort(byArrival)) {
       const spec = required(stored.spec, stored.id);
       state.applications.set(stored.id, { ...stored, spec, executors: new Map(), silentTicks: 0 });
     }
     const ordinal = ({ driver, executor }: StoredProcess): number => driver?.attempt ?? Number(executor?.executorId);
-    for (const stored of all('process/', StoredProcess).sort((a, b) => ordinal(a) - ordinal(b))) {
-      restoreProcess(state, stored);
-    }
+    const processes = all('process/', StoredProcess, ({ driver, executor }) => driver ?? executor);
+    for (const stored of processes.sort((a, b) => ordinal(a) - ordinal(b))) restoreProcess(state, stored);
     return state;
   }
 

@@ -1,5 +1,5 @@
 import { createLogger, errorMessage } from '@millrace/common';
-import { damaged, fileHeader, frame, padded, readSealed, type Store } from '@millrace/storage';
+import { damaged, decodeStored, fileHeader, frame, padded, readSealed, type Store } from '@millrace/storage';
 import type { ConnectorContext } from '@millrace/streaming';
 
 const log = createLogger('fileSink');
@@ -18,6 +18,15 @@ export interface Manifest {
   readonly epoch: number;
   readonly sink: string;
   readonly files: readonly { readonly staged: string; readonly published: string }[];
+}
+
+const isNames = (value: unknown): value is string[] =>
+  Array.isArray(value) && value.every((name) => typeof name === 'string');
+
+function isManifest(value: unknown): value is Manifest {
+  const { time, epoch, sink, files } = (value ?? {}) as Partial<Manifest>;
+  if (typeof time !== 'number' || typeof epoch !== 'number' || !Array.isArray(files)) return false;
+  return isNames([sink, ...files.flatMap((file) => [file?.staged, file?.published])]);
 }
 
 /** One query's manifests and staged files. Every name starts with `_`, for readers that look at base names only. */
@@ -45,17 +54,17 @@ export class Manifests {
   }
 
   read(batchId: number): Promise<Manifest> {
-    return this.#read(this.#path(batchId));
+    return this.#read(this.#path(batchId), isManifest);
   }
 
   /** The columns of the query's CSV files, if they have been fixed. */
   async columns(): Promise<string[] | undefined> {
-    return (await this.store.stat(this.#columnsPath)) && this.#read(this.#columnsPath);
+    return (await this.store.stat(this.#columnsPath)) && this.#read(this.#columnsPath, isNames);
   }
 
   /** Gives the columns that were fixed first. */
   async fixColumns(columns: string[]): Promise<string[]> {
-    return (await this.#create(this.#columnsPath, columns)) ? columns : this.#read(this.#columnsPath);
+    return (await this.#create(this.#columnsPath, columns)) ? columns : this.#read(this.#columnsPath, isNames);
   }
 
   remove(batchId: number): Promise<void> {
@@ -90,9 +99,13 @@ export class Manifests {
     return this.store.create(path, Buffer.concat(sealed));
   }
 
-  async #read<T>(path: string): Promise<T> {
-    for await (const data of readSealed(this.store, path, 'SINK')) return JSON.parse(Buffer.from(data).toString());
-    throw damaged(this.store.locate(path), 'it holds nothing');
+  async #read<T>(path: string, isValid: (value: unknown) => value is T): Promise<T> {
+    const location = this.store.locate(path);
+    let value: unknown;
+    for await (const data of readSealed(this.store, path, 'SINK'))
+      value ??= await decodeStored(location, () => JSON.parse(Buffer.from(data).toString()));
+    if (isValid(value)) return value;
+    throw damaged(location, 'it does not hold what such a file does');
   }
 
   get #columnsPath(): string {

@@ -1,5 +1,5 @@
 import { decodeRecords } from '@millrace/serde';
-import { openStore, readSealed, writeSealed } from '@millrace/storage';
+import { decodeStored, openStore, readSealed, writeSealed } from '@millrace/storage';
 import type { Lineage } from '../lineage.js';
 import { type ConsumerInput, call, type KernelInput, type NodeSpec } from '../node.js';
 import type { HashPartitioner } from '../partitioner.js';
@@ -47,14 +47,18 @@ export async function storeRecords<T>(name: string, lineage: Lineage<T>, target:
   };
 }
 
+export async function* readStoredFile<T>(location: string, file: string): AsyncGenerator<{ records: T[] }> {
+  const store = await openStore(location);
+  for await (const frame of readSealed(store, file, 'RECS'))
+    yield { records: await decodeStored(store.locate(file), () => decodeRecords<T>(frame)) };
+}
+
 export function storedKernel<T>(
   _: undefined,
   { split, task }: KernelInput<{ location: string; file: string | undefined }>,
 ): Flow<T> {
   return Flow.of(task, async function* () {
-    if (split.file === undefined) return;
-    for await (const frame of readSealed(await openStore(split.location), split.file, 'RECS'))
-      yield { records: await decodeRecords<T>(frame) };
+    if (split.file !== undefined) yield* readStoredFile<T>(split.location, split.file);
   });
 }
 

@@ -1,3 +1,5 @@
+import { MillraceError } from '@millrace/common';
+
 const LENGTH_BYTES = 4;
 
 export const framedLength = (frames: readonly Uint8Array[]): number =>
@@ -20,7 +22,9 @@ export function splitFrames(bytes: Uint8Array): Uint8Array[] {
   const frames: Uint8Array[] = [];
   for (let offset = 0; offset < bytes.length; ) {
     const start = offset + LENGTH_BYTES;
-    offset = start + view.getUint32(offset, true);
+    offset = start > bytes.length ? start : start + view.getUint32(offset, true);
+    if (offset > bytes.length)
+      throw new MillraceError('RECORDS_DAMAGED', 'A frame of records runs past the end of its block.');
     frames.push(bytes.subarray(start, offset));
   }
   return frames;

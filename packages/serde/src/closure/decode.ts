@@ -2,12 +2,11 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { types } from 'node:util';
-import { deserialize } from 'node:v8';
 import { MillraceError, required, unreachable } from '@millrace/common';
+import { closureFromBytes } from './bytes.js';
 import { compile } from './compile.js';
 import {
   type AnyFunction,
-  type ClosureData,
   Flag,
   type FunctionNode,
   type GraphNode,
@@ -203,7 +202,7 @@ class Copy {
  * captured data, with `handles` standing in for the objects that `serializeClosure` listed.
  */
 export async function loadClosure(bytes: Uint8Array): Promise<(handles: readonly unknown[]) => unknown> {
-  const { root, nodes, codes, modules, project, sourceMaps }: ClosureData = deserialize(bytes);
+  const { root, nodes, codes, modules, project, sourceMaps } = closureFromBytes(bytes);
   if (project) adoptProject(project);
   if (project?.transpiled && codes.some(({ text }) => text.includes('import('))) ensureLoader();
   for (const id of modules) await loadModule(id);

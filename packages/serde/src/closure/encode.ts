@@ -1,6 +1,6 @@
 import { types } from 'node:util';
-import { serialize } from 'node:v8';
 import { DRIVER_ONLY, type DriverOnly, TRAVELS_AS_HANDLE } from '@millrace/common';
+import { closureToBytes } from './bytes.js';
 import { FunctionEncoder } from './encode-function.js';
 import { describeObject } from './encode-object.js';
 import { findExport } from './export-index.js';
@@ -61,5 +61,5 @@ export function serializeClosure(value: unknown): { bytes: Uint8Array; handles: 
   const { nodes, codes, modules, sourceMaps } = graph;
   const project = currentProgram() ? undefined : currentProject();
   const data: ClosureData = { root, nodes, codes, modules: [...modules], project, sourceMaps };
-  return { bytes: serialize(data), handles };
+  return { bytes: closureToBytes(data), handles };
 }

@@ -1,3 +1,4 @@
+import { errorMessage, MillraceError } from '@millrace/common';
 import { ChunkReader } from './chunk-reader.js';
 import { ChunkWriter } from './chunk-writer.js';
 import { loadClass } from './classes.js';
@@ -73,9 +74,14 @@ function encode(root: unknown, rootName: string, durable: boolean, prototypes?: 
 }
 
 function decode(input: ChunkReader, prototypes: readonly object[]): unknown {
-  const value = new Decoder(input, prototypes).value(0);
-  input.expectEnd();
-  return value;
+  try {
+    const value = new Decoder(input, prototypes).value(0);
+    input.expectEnd();
+    return value;
+  } catch (error) {
+    // Such as a property that the built-in under an instance does not let anyone define.
+    throw error instanceof MillraceError ? error : damaged(errorMessage(error), error);
+  }
 }
 
 function loadPrototypes(classes: Uint8Array): Promise<object[]> {

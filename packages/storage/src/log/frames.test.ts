@@ -48,6 +48,11 @@ describe('an appended file', () => {
     expect(() => read(logOf(['a'.repeat(600), 'b'.repeat(600), 'c']).fill(0, 512, 1024))).toThrow(NAMED);
   });
 
+  it('is named when bytes are missing before a sound frame, though it then ends inside an earlier one', () => {
+    const log = logOf(['a', 'b'.repeat(1500), 'c']);
+    expect(() => read(Buffer.concat([log.subarray(0, 100), log.subarray(612)]))).toThrow(NAMED);
+  });
+
   it('is not taken for a file of another kind', () => {
     expect(() => readAppended(whole, 'STAT', '/store/file')).toThrow(NAMED);
   });

@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import { invariant, MillraceError, required } from '@millrace/common';
+import { errorMessage, excerpt, invariant, MillraceError, required } from '@millrace/common';
 import type { Store } from '../store/store.js';
 
 /** The version that is written of a journal, state, a write-ahead log, an RDD's records, and a sink's manifest. */
@@ -20,6 +20,20 @@ export function damaged(location: string, problem: string): MillraceError {
   return new MillraceError('DAMAGED_FILE', `${location} is damaged: ${problem}.`, {
     hint: 'Restore the file from a backup, or start over with an empty checkpoint directory.',
   });
+}
+
+/**
+ * Decodes data whose checksum has matched. It may still be wrong, from a faulty writer or faulty memory, and a decoder
+ * does not know where its bytes are from. So whatever `decode` throws is made to name the file.
+ */
+export async function decodeStored<T>(location: string, decode: () => T | Promise<T>): Promise<T> {
+  try {
+    return await decode();
+  } catch (cause) {
+    if (!(cause instanceof MillraceError) || cause.code === 'RECORDS_DAMAGED')
+      throw damaged(location, `its contents cannot be decoded (${excerpt(errorMessage(cause))})`);
+    throw new MillraceError(cause.code, `Cannot read ${location}. ${cause.message}`, { hint: cause.hint, cause });
+  }
 }
 
 export function fileHeader(kind: FileKind): Uint8Array {
@@ -88,13 +102,21 @@ function isTornTail(bytes: Buffer, at: number): boolean {
   const start = at + FRAME_HEADER_BYTES;
   const end = frameEnd(bytes, at);
   if (start > bytes.length) return true;
-  if (end !== undefined) return end > bytes.length || (end === bytes.length && hasUnwrittenSector(bytes, start, end));
+  if (end !== undefined && end > bytes.length) return !hasSoundFrame(bytes, start);
+  if (end !== undefined) return end === bytes.length && hasUnwrittenSector(bytes, start, end);
   const rest = bytes.subarray(start);
   const wasWhole = bytes.readUInt32LE(at) === rest.length || bytes.readUInt32LE(at + 4) === checksum(rest);
   // A header that lies across two sectors can have its length written, and the rest of it not.
   if (rest.length > 0 && wasWhole) return hasUnwrittenSector(bytes, at, start);
-  for (let next = start; next < bytes.length; next++) if (frameData(bytes, next)) return false;
-  return true;
+  return !hasSoundFrame(bytes, start);
+}
+
+/** Whether a frame starts anywhere from `from` on. No append follows a torn one. */
+function hasSoundFrame(bytes: Buffer, from: number): boolean {
+  for (let at = from; at + FRAME_HEADER_BYTES <= bytes.length; at++) {
+    if (bytes.readUInt32LE(at) <= bytes.length - at && frameData(bytes, at)) return true;
+  }
+  return false;
 }
 
 /** Whether a sector that starts in a range holds only zeros. */

@@ -2,7 +2,7 @@ import { createLogger, type Deferred, deferred, errorCode, errorMessage, MIB, Mi
 import { type JournalChange, JournalFrame } from '@millrace/common/generated/checkpoint';
 import type { Appender, Store } from '../store/store.js';
 import { ABANDONED_AFTER_MS, type Epoch, padded } from './epoch.js';
-import { damaged, fileHeader, frame, readAppended } from './frames.js';
+import { damaged, decodeStored, fileHeader, frame, readAppended } from './frames.js';
 
 const log = createLogger('checkpoint');
 
@@ -57,8 +57,10 @@ async function readOnce(store: Store): Promise<JournalContents | undefined> {
   const files = await Promise.all(current.map(async ({ path }) => ({ path, bytes: await store.read(path) })));
   const entries = new Map<string, Uint8Array>();
   for (const { path, bytes } of files) {
-    for (const data of readAppended(bytes, 'JRNL', store.locate(path)))
-      applyChanges(entries, JournalFrame.decode(data).changes);
+    const frames = readAppended(bytes, 'JRNL', store.locate(path));
+    await decodeStored(store.locate(path), () => {
+      for (const data of frames) applyChanges(entries, JournalFrame.decode(data).changes);
+    });
   }
   return { entries, epoch: last.epoch };
 }

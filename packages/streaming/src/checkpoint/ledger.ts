@@ -1,5 +1,6 @@
 import type { JournalChange } from '@millrace/common/generated/checkpoint';
 import { decodeValue, encodeValue } from '@millrace/serde';
+import { decodeStored } from '@millrace/storage';
 import type { Ledger } from '../connector.js';
 
 /** The entries of the commit log under one prefix. Changes wait here until the checkpoint takes them. */
@@ -19,7 +20,9 @@ export class LogLedger<V> implements Ledger<V> {
 
   async load(entries: ReadonlyMap<string, Uint8Array>): Promise<this> {
     for (const [key, bytes] of entries) {
-      if (key.startsWith(this.#prefix)) this.#values.set(key.slice(this.#prefix.length), await decodeValue<V>(bytes));
+      if (!key.startsWith(this.#prefix)) continue;
+      const value = await decodeStored(`${key} in the checkpoint's log`, () => decodeValue<V>(bytes));
+      this.#values.set(key.slice(this.#prefix.length), value);
     }
     return this;
   }

@@ -1,6 +1,5 @@
-import { required } from '@millrace/common';
 import { BatchRecord, QueryRecord } from '@millrace/common/generated/checkpoint';
-import { readJournal, type Store } from '@millrace/storage';
+import { decodeStored, readJournal, type Store } from '@millrace/storage';
 import type { Role } from './graph.js';
 
 /** What a checkpoint's commit log says. */
@@ -32,6 +31,9 @@ export async function readStored(store: Store): Promise<Stored | undefined> {
     const bytes = contents.entries.get(key);
     return bytes && BatchRecord.decode(bytes);
   };
-  const query = QueryRecord.decode(required(contents.entries.get('query'), "a checkpoint's query record"));
-  return { ...contents, query, committed: batch('committed'), planned: batch('planned') };
+  return decodeStored(store.locate('log'), () => {
+    const query = QueryRecord.decode(contents.entries.get('query') ?? new Uint8Array());
+    if (!query.graph || query.keyGroups === 0) throw new Error('it does not describe its query');
+    return { ...contents, query, committed: batch('committed'), planned: batch('planned') };
+  });
 }

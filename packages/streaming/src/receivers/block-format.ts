@@ -1,6 +1,7 @@
+import { isUtf8 } from 'node:buffer';
 import { type Chunk, joinFrames, splitFrames } from '@millrace/dataflow';
 import { decodeRecords } from '@millrace/serde';
-import { lineChunks } from '@millrace/storage';
+import { damaged, decodeStored, lineChunks } from '@millrace/storage';
 
 const FORMS = ['records', 'lines'] as const;
 
@@ -16,10 +17,14 @@ export function encodeBlock(pieces: readonly Piece[]): Uint8Array {
   return joinFrames([Uint8Array.from(pieces, ({ form }) => FORMS.indexOf(form)), ...pieces.map(({ bytes }) => bytes)]);
 }
 
-export async function* decodeBlock<T>(block: Uint8Array): AsyncGenerator<Chunk<T>> {
-  const [forms, ...frames] = splitFrames(block);
+/** `location` names the block in errors. */
+export async function* decodeBlock<T>(block: Uint8Array, location: string): AsyncGenerator<Chunk<T>> {
+  const [forms, ...frames] = await decodeStored(location, () => splitFrames(block));
+  if (forms?.length !== frames.length) throw damaged(location, 'a block has lost a piece');
   for (const [index, bytes] of frames.entries()) {
-    if (FORMS[forms?.[index] ?? 0] === 'records') yield { records: await decodeRecords<T>(bytes) };
+    const form = FORMS[forms[index] as number];
+    if (form === 'records') yield { records: await decodeStored(location, () => decodeRecords<T>(bytes)) };
+    else if (form !== 'lines' || !isUtf8(bytes)) throw damaged(location, 'a piece holds neither records nor text');
     else for (const records of lineChunks(bytes)) yield { records: records as T[] };
   }
 }

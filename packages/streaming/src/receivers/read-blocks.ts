@@ -56,10 +56,12 @@ export function receivedKernel<T>(name: string, { split, task }: KernelInput<Blo
     for (const run of runsOf(split.blocks, READ_BYTES)) {
       for (const [at, block] of (await read(task.host, run, split.location)).entries()) {
         let count = 0;
-        for await (const { records } of decodeBlock<T>(block)) {
+        const { id, place } = run[at] as HeldBlock;
+        const location = place ? `${split.location}/${place.file}` : `block ${id} from ${name}`;
+        for await (const { records } of decodeBlock<T>(block, location)) {
           const first = count + 1;
           count += records.length;
-          yield { records, origin: (index) => `position ${first + index} of block ${run[at]?.id} from ${name}` };
+          yield { records, origin: (index) => `position ${first + index} of block ${id} from ${name}` };
         }
       }
     }

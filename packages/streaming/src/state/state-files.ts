@@ -1,6 +1,6 @@
 import { CHUNK_RECORDS, joinFrames, keyGroupOf, splitFrames } from '@millrace/dataflow';
 import { decodeRecords, encodeRecords, hashKey } from '@millrace/serde';
-import { readSealed, type Store, writeSealed } from '@millrace/storage';
+import { decodeStored, readSealed, type Store, writeSealed } from '@millrace/storage';
 import { KeyedState, NO_DEADLINE, type StateColumns } from './keyed-state.js';
 import { type Edit, replay } from './list-edits.js';
 
@@ -56,6 +56,10 @@ async function applyFrame<K, S>(
   const [keys = [], values = [], deadlines, edits] = await Promise.all(
     splitFrames(frame).map((bytes) => decodeRecords(bytes)),
   );
+  const fits = (column: unknown[] | undefined): boolean => !column?.length || column.length === keys.length;
+  if (values.length !== keys.length || !fits(deadlines) || !fits(edits))
+    throw new Error('its columns differ in length');
+  if (deadlines?.some((deadline) => typeof (deadline ?? 0) !== 'number')) throw new Error('a deadline is no number');
   for (let at = 0; at < keys.length; at++) {
     const key = keys[at] as K;
     if (only) {
@@ -80,15 +84,17 @@ export async function restore<K, S>(
     const frames = readSealed(store, file, 'STAT');
     const first = frames.next();
     first.catch(() => {});
-    return { frames, first };
+    return { frames, first, location: store.locate(file) };
   };
   const ahead = files.slice(0, READ_AHEAD).map(open);
   try {
     for (let next = READ_AHEAD; ahead[0]; ahead.shift()) {
-      const { frames, first } = ahead[0];
+      const { frames, first, location } = ahead[0];
       ahead.push(...files.slice(next, ++next).map(open));
-      for (let frame = await first; !frame.done; frame = await frames.next())
-        await applyFrame(state, frame.value, only);
+      for (let frame = await first; !frame.done; frame = await frames.next()) {
+        const { value } = frame;
+        await decodeStored(location, () => applyFrame(state, value, only));
+      }
       state.settle();
     }
   } finally {
