@@ -1,6 +1,5 @@
-import { rm } from 'node:fs/promises';
-import { dirname, parse, resolve } from 'node:path';
-import { Config, required } from '@millrace/common';
+import { parse, resolve } from 'node:path';
+import { Config, createTempFolder } from '@millrace/common';
 import type { SubmissionRequest } from '@millrace/dashboard';
 import { checkUserFile } from '../user-file.js';
 import { handToMaster } from './cluster-mode.js';
@@ -18,11 +17,12 @@ export async function submitOverHttp(
     .split(',')
     .map((file) => file.trim())
     .filter(Boolean);
-  const program = await stageProgram({ entry, external: [], files, forUpload: true });
+  const folder = createTempFolder('submit');
   try {
+    const program = await stageProgram({ entry, external: [], files, forUpload: true, folder: folder.path });
     return (await handToMaster({ submission: { conf: config.entries, program }, entry, args, mainExport }, config)).id;
   } finally {
-    // The staging folder would otherwise last as long as the master.
-    await rm(dirname(required(program.bundlePath, 'a bundle')), { recursive: true, force: true });
+    // The folder, and the shell that watches over it, would otherwise last as long as the master.
+    folder.remove();
   }
 }

@@ -10,6 +10,8 @@ export interface StageOptions {
   readonly files: readonly string[];
   /** The files are only about to be uploaded, so links will do in place of copies. */
   readonly forUpload: boolean;
+  /** An empty folder to use. By default, a new one that lasts as long as this process. */
+  readonly folder?: string;
 }
 
 function filesByName(files: readonly string[]): Map<string, string> {
@@ -27,13 +29,13 @@ function filesByName(files: readonly string[]): Map<string, string> {
   return byName;
 }
 
-/** Puts the bundle and the files in a folder that lasts as long as this process, whatever becomes of the user's own. */
-export async function stageProgram({ entry, external, files, forUpload }: StageOptions): Promise<ProgramFiles> {
+/** Puts the bundle and the files in one folder, where they stay whatever becomes of the user's own. */
+export async function stageProgram({ entry, external, files, forUpload, folder }: StageOptions): Promise<ProgramFiles> {
   const shipped = filesByName(files);
   const { code, warnings } = await bundleProgram({ entry, external: [...external] });
   for (const warning of warnings) createLogger('submit').warn(warning);
 
-  const { path } = createTempFolder('submit');
+  const path = folder ?? createTempFolder('submit').path;
   const program = { bundlePath: join(path, 'bundle.mjs'), filesDir: join(path, 'files') };
   writeFileSync(program.bundlePath, code);
   mkdirSync(program.filesDir);
