@@ -32,10 +32,37 @@ function notesOn({ reason, lastFailure }: JobSummary) {
   return `Attempt ${lastFailure.attempt} ended at ${moment(lastFailure.at)}: ${lastFailure.reason}`;
 }
 
-export function ClusterPage({ cluster }: { cluster: ClusterView }) {
-  const { url, version, now, startedAt, workers, jobs, status } = cluster;
+function ClusterBanner({ cluster }: { cluster: ClusterView }) {
   const { tone, headline, detail, troubled } = clusterFinding(cluster);
   useTitle(headline);
+  return (
+    <Banner tone={tone} headline={headline}>
+      {detail && <p>{detail}</p>}
+      <ul>
+        {troubled.slice(0, 10).map((job) => (
+          <li key={job.id}>
+            <a href={jobLink(job.id)}>
+              <b>{job.name}</b>
+            </a>
+            : {jobFinding(job).headline}. {jobFinding(job).detail}
+          </li>
+        ))}
+        {cluster.workers
+          .filter(({ state }) => state !== 'ALIVE')
+          .slice(0, 10)
+          .map(({ id, state, reason }) => (
+            <li key={id}>
+              <b>{id}</b> is {state.toLowerCase()}
+              {reason && `: ${reason}`}
+            </li>
+          ))}
+      </ul>
+    </Banner>
+  );
+}
+
+export function ClusterPage({ cluster }: { cluster: ClusterView }) {
+  const { url, version, now, startedAt, workers, jobs, status } = cluster;
   return (
     <>
       <header>
@@ -44,28 +71,7 @@ export function ClusterPage({ cluster }: { cluster: ClusterView }) {
           {url} · version {version} · up {age(now - startedAt)}
         </p>
       </header>
-      <Banner tone={tone} headline={headline}>
-        {detail && <p>{detail}</p>}
-        <ul>
-          {troubled.slice(0, 10).map((job) => (
-            <li key={job.id}>
-              <a href={jobLink(job.id)}>
-                <b>{job.name}</b>
-              </a>
-              : {jobFinding(job).headline}. {jobFinding(job).detail}
-            </li>
-          ))}
-          {workers
-            .filter(({ state }) => state !== 'ALIVE')
-            .slice(0, 10)
-            .map(({ id, state, reason }) => (
-              <li key={id}>
-                <b>{id}</b> is {state.toLowerCase()}
-                {reason && `: ${reason}`}
-              </li>
-            ))}
-        </ul>
-      </Banner>
+      <ClusterBanner cluster={cluster} />
       {status === 'ALIVE' && (
         <>
           <Capacity workers={workers} jobs={jobs} />

@@ -87,8 +87,7 @@ function StreamHeading({ stream, several }: { stream: StreamView; several: boole
   );
 }
 
-function StreamCharts({ stream, since }: { stream: StreamView; since: number }) {
-  const samples = stream.samples.filter(({ at }) => at >= since);
+function plotOf(samples: readonly StreamSample[]) {
   // The lines break where the driver was down, so that an outage does not look like steady work.
   const points = samples.flatMap((sample, index) =>
     sample.attempt === (samples[index - 1] ?? sample).attempt
@@ -103,6 +102,12 @@ function StreamCharts({ stream, since }: { stream: StreamView; since: number }) 
     label,
     values: points.map(({ sample }) => (sample ? pick(sample) : null)),
   });
+  return { times, line };
+}
+
+function StreamCharts({ stream, since }: { stream: StreamView; since: number }) {
+  const samples = stream.samples.filter(({ at }) => at >= since);
+  const { times, line } = plotOf(samples);
   const ofBatches = (label: string, field: 'processingMs' | 'maxProcessingMs' | 'schedulingDelayMs') =>
     line(label, (sample) => (sample.batches > 0 ? sample[field] : undefined));
   const lacking = (why: string) => (samples.length > 0 ? why : undefined);
