@@ -81,7 +81,7 @@ async function soak(dir: string, { minutes, leak }: ReturnType<typeof readOption
   await cluster.close();
 
   const trends = trendsOf(gauges.all(), startMs, startMs + durationMs);
-  console.log(`The median of each eighth of the run. The last is compared with the third.`);
+  console.log('The median of each eighth of the run, or for a folder its peak. The last is compared with the third.');
   for (const trend of trends) console.log(formatTrend(trend));
   console.log(`\n${batches} batches and ${sent} received records in ${minutes} minutes.`);
   return [

@@ -181,7 +181,8 @@ export class JobHistory {
     this.streams.set(report.name, Object.assign(stream, { report, origin }));
     const { attempt } = origin;
     const { sample, name: streamId } = report;
-    if (sample) stream.samples.add(() => ({ ...sample, attempt }));
+    // With the spread first, V8 takes twice the memory for each point.
+    if (sample) stream.samples.add(() => ({ attempt, ...sample }));
     for (const batch of report.batches) {
       const runs = batch.runs.map((run) => runDetail(run));
       stream.batches.add((seq) => ({
