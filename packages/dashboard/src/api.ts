@@ -222,7 +222,12 @@ export interface StreamView {
     readonly lateRows: number;
   };
   /** The batch that was under way at the last report. */
-  readonly running?: { readonly batchId: number; readonly startedAt: number };
+  readonly running?: {
+    readonly batchId: number;
+    readonly startedAt: number;
+    /** The latest warning, since then, of an outside service that is being tried again. */
+    readonly heldUpBy?: string;
+  };
   readonly sources: readonly {
     readonly name: string;
     readonly kind: string;

@@ -60,7 +60,8 @@ export class Executor {
     const store = new BlockStore(join(scratchDir, 'blocks'), blockBytes);
     this.#blocks = new BlockManager(executorId, store, this.#config.get('network.timeout'));
     const setup = { executorId, conf, scratchDir, spillBytes, bundlePath, filesDir };
-    this.#threadOptions = { entry: threadEntry, setup, heap, blocks: this.#blocks };
+    const onOutage = (value: string): void => this.#send({ $case: 'outage', value });
+    this.#threadOptions = { entry: threadEntry, setup, heap, blocks: this.#blocks, onOutage };
     this.#slots = Array.from(
       { length: cores },
       () => new TaskSlot(this.#threadOptions, (value) => this.#send({ $case: 'taskEnded', value })),

@@ -8,6 +8,7 @@ import {
   formatDuration,
   loadOptional,
   MillraceError,
+  warnOfOutage,
 } from '@millrace/common';
 import type { DatabaseError, Pool } from 'pg';
 import type { TlsOptions } from '../endpoint.js';
@@ -57,7 +58,7 @@ export class Database {
             hint: "Check the address and the server. To wait out longer outages, raise the sink's retryFor.",
           });
         }
-        if (attempt === 1) log.warn(`${failure} Trying again for up to ${formatDuration(retryForMs)}.`);
+        if (attempt === 1) warnOfOutage(log, `${failure} Trying again for up to ${formatDuration(retryForMs)}.`);
         await sleep(backoffMs(attempt, 50, 1000), undefined, { signal });
       }
     }

@@ -24,6 +24,8 @@ test.each([
   ['Behind', 'warning', { samples: over(() => ({ lag: 1e6 })) }, '1,000,000'],
   ['Stalled', 'critical', { stream: { running: { batchId: 7, startedAt: 0 } }, atMs: 20_000 }, 'Batch 7'],
   ['Keeping up', 'ok', { stream: { intervalMs: 60_000, running: { startedAt: 0 } }, atMs: 20_000 }, '60 s'],
+  ['Held up', 'warning', { stream: { running: { batchId: 7, startedAt: 9000, heldUpBy: 'Down.' } } }, 'for 3 s. Down.'],
+  ['Stalled', 'critical', { stream: { running: { startedAt: 0, heldUpBy: 'Down.' } }, atMs: 20_000 }, '20 s. Down.'],
   ['Not receiving', 'critical', { stream: { receivers: [{ name: 'socket', state: 'RESTARTING' }] } }, 'socket'],
   ['Not reporting', 'critical', { silentMs: 11_000 }, '11 s'],
   ['Not running', 'critical', { silentMs: undefined }, 'driver'],

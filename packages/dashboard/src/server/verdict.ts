@@ -47,12 +47,12 @@ export function judge({ stream, samples, atMs, silentMs }: Evidence): Verdict {
       `The driver has said nothing for ${duration(silentMs)}. It is frozen, cut off, or busy in the program's own code.`,
     );
   }
-  if (running && atMs - running.startedAt > Math.max(STALL_MS, SPAN_INTERVALS * intervalMs)) {
-    return verdict(
-      'critical',
-      'Stalled',
-      `Batch ${running.batchId} has been running for ${duration(atMs - running.startedAt)}.`,
-    );
+  if (running) {
+    const { batchId, heldUpBy } = running;
+    const runningMs = atMs - running.startedAt;
+    const detail = `Batch ${batchId} has been running for ${duration(runningMs)}. ${heldUpBy ?? ''}`.trim();
+    if (runningMs > Math.max(STALL_MS, SPAN_INTERVALS * intervalMs)) return verdict('critical', 'Stalled', detail);
+    if (heldUpBy !== undefined && runningMs > MIN_LATE_MS) return verdict('warning', 'Held up', detail);
   }
   const down = receivers.find((receiver) => receiver.state === 'RESTARTING');
   if (down) return verdict('critical', 'Not receiving', `'${down.name}' is down. ${down.lastError ?? ''}`.trim());

@@ -1,4 +1,4 @@
-import { type Config, processUsage } from '@millrace/common';
+import { type Config, createLogger, processUsage, watchOutages } from '@millrace/common';
 import type { ErrorInfo } from '@millrace/common/generated/common';
 import type {
   Counters,
@@ -15,11 +15,14 @@ import type { Attempt } from '../scheduler/stage.js';
 import { Activity, snapshotOf } from './activity.js';
 import { ProgressBar } from './progress-bar.js';
 
+const log = createLogger('driver');
+
 /** What one report holds at most, however long it has been since the last. */
 const MAX_EVENTS = 50;
 const MAX_TASK_EVENTS = 3;
 const MAX_RUNS = 10;
 const MAX_ENDED_STREAMS = 10;
+const REPEAT_AFTER_MS = 10_000;
 
 /** A stream, as the collector sees it. */
 export interface StreamProbe {
@@ -45,6 +48,7 @@ export class Collector {
   readonly #events: EventReport[] = [];
   readonly #bar: ProgressBar | undefined;
   #taskEvents = 0;
+  #outage: { readonly at: number; readonly message: string } | undefined;
 
   constructor(config: Config, roster: Roster, attemptOf: (taskId: number) => Attempt | undefined, ended: AbortSignal) {
     this.activity = new Activity(attemptOf, {
@@ -69,7 +73,16 @@ export class Collector {
     });
     roster.on('message', ({ id }, { $case, value }) => {
       if ($case === 'heartbeat') this.#usage.set(id, value);
+      if ($case !== 'outage') return;
+      // The executor has a log of its own, but the driver's is where people look. Its threads mostly say the same.
+      const isNews = this.outageSince(Date.now() - REPEAT_AFTER_MS) !== value;
+      if (isNews && id !== 'local') log.warn(`On executor ${id}: ${value}`);
+      this.#noteOutage(value);
     });
+    ended.addEventListener(
+      'abort',
+      watchOutages((message) => this.#noteOutage(message)),
+    );
   }
 
   get hasStreams(): boolean {
@@ -78,6 +91,11 @@ export class Collector {
 
   note(kind: EventReport['kind'], message: string, error?: ErrorInfo): void {
     append(this.#events, { at: Date.now(), kind, message, error }, MAX_EVENTS);
+  }
+
+  /** The latest warning of an outside service that fails, unless it came before `sinceMs`. */
+  outageSince(sinceMs: number): string | undefined {
+    return this.#outage && this.#outage.at >= sinceMs ? this.#outage.message : undefined;
   }
 
   /** Returns the function that takes the stream's last report. */
@@ -104,6 +122,10 @@ export class Collector {
       events: this.#events.splice(0),
       counters: { ...this.#counters },
     };
+  }
+
+  #noteOutage(message: string): void {
+    this.#outage = { at: Date.now(), message };
   }
 
   #taskEnded({ state, partition, executorId, error }: TaskReport, stage: StageReport): void {

@@ -40,7 +40,10 @@ export type ThreadReport =
   /** The thread is gone, or is about to be. */
   | { readonly kind: 'crashed'; readonly error: ErrorInfo };
 
-export type FromThread = ThreadReport | { readonly kind: 'call'; readonly callId: number; readonly call: BlockCall };
+export type FromThread =
+  | ThreadReport
+  | { readonly kind: 'outage'; readonly message: string }
+  | { readonly kind: 'call'; readonly callId: number; readonly call: BlockCall };
 
 /** Posting a view would copy the whole buffer behind it. This gives bytes that can be moved instead. */
 export function ownCopy(bytes: Uint8Array): Uint8Array<ArrayBuffer> {

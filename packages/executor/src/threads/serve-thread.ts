@@ -10,6 +10,7 @@ import {
   setLogLevel,
   toErrorInfo,
   unreachable,
+  watchOutages,
 } from '@millrace/common';
 import type { PutBlock, TaskSpec } from '@millrace/common/generated/executor';
 import {
@@ -194,6 +195,7 @@ export function serveThread(setup: ThreadSetup): void {
   invariant(parentPort, 'serveThread runs on a worker thread');
   const server = new ThreadServer(parentPort, setup);
   if (setup.gauge) feedGauge(setup.gauge);
+  watchOutages((message) => server.post({ kind: 'outage', message }));
   process.on('uncaughtException', (error) => server.crash(error));
   parentPort.on('message', (message: ToThread) => server.receive(message));
 }

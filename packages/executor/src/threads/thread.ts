@@ -18,6 +18,7 @@ export interface ThreadOptions {
   readonly setup: ThreadSetup;
   readonly heap: ResourceLimits;
   readonly blocks: BlockManager;
+  onOutage(message: string): void;
 }
 
 /** The executor's end of a thread that runs user code. It answers the thread's calls for blocks. */
@@ -29,7 +30,7 @@ export class Thread {
   #alive = true;
 
   /** After a `crashed` report, the thread is gone and says nothing more. */
-  constructor({ entry, setup, heap, blocks }: ThreadOptions, onReport: (report: ThreadReport) => void) {
+  constructor({ entry, setup, heap, blocks, onOutage }: ThreadOptions, onReport: (report: ThreadReport) => void) {
     this.#blocks = blocks;
     const gauge = addGauge();
     // The parent's flags would bring its loaders and its debugger port along.
@@ -37,6 +38,7 @@ export class Thread {
     const receive = (message: FromThread): void => {
       if (!this.#alive) return;
       if (message.kind === 'call') return void this.#answer(message.callId, message.call);
+      if (message.kind === 'outage') return void onOutage(message.message);
       if (message.kind === 'crashed') void this.terminate();
       onReport(message);
     };

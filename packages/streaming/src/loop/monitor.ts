@@ -165,12 +165,16 @@ export class Monitor implements StreamProbe {
   report(nowMs: number): StreamReport {
     const { isQuery, intervalMs, graph } = this.#outline;
     const sample = this.#takeSample(nowMs);
+    const running = this.#running && {
+      ...this.#running,
+      heldUpBy: this.#collector.outageSince(this.#running.startedAt),
+    };
     const batches = this.#batches
       .splice(0)
       .map((batch) => ({ ...batch, runs: batch.runs.map((run) => snapshotOf(run, nowMs)) }));
     return {
       ...{ name: this.#name, startedAt: this.#startedAt, isQuery, intervalMs, graph: [...graph], ...this.#ending },
-      ...{ totals: { ...this.#totals }, running: this.#running, sample, batches },
+      ...{ totals: { ...this.#totals }, running, sample, batches },
       sources: this.#sources.map((source) => ({ ...source })),
       receivers: this.#receivers.map((receiver) => receiver.report(nowMs)),
     };

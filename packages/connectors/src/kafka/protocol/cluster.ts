@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { createLogger, errorMessage, formatDuration, MillraceError, required } from '@millrace/common';
+import { createLogger, errorMessage, formatDuration, MillraceError, required, warnOfOutage } from '@millrace/common';
 import { Connection, type ConnectionSettings, showAddress } from './connection.js';
 import { type CoordinatorKind, findCoordinator } from './coordinator-requests.js';
 import { check, codeOf, isRetriable, retriable } from './errors.js';
@@ -60,7 +60,8 @@ export class Cluster {
             hint: 'Check that the brokers run, and whether their port needs the tls or sasl option.',
           });
         }
-        if (failingMs >= WARN_AFTER_MS && !warned) log.warn(`${errorMessage(error)} Trying again for up to ${limit}.`);
+        if (failingMs >= WARN_AFTER_MS && !warned)
+          warnOfOutage(log, `${errorMessage(error)} Trying again for up to ${limit}.`);
         warned = failingMs >= WARN_AFTER_MS;
         await sleep(pauseMs);
         this.#topics.clear();

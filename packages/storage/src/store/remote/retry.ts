@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { backoffMs, createLogger, formatDuration, parseDuration } from '@millrace/common';
+import { backoffMs, createLogger, formatDuration, parseDuration, warnOfOutage } from '@millrace/common';
 import { Fault, isFault } from './service.js';
 
 const log = createLogger('store');
@@ -8,6 +8,8 @@ const FIRST_PAUSE_MS = 50;
 const MAX_PAUSE_MS = 4000;
 /** However long they take, so that one request that hangs is not the end. */
 const MIN_ATTEMPTS = 3;
+/** About a second into an outage. */
+const WARN_AT_FAILURE = 5;
 /** An upload gets the time that it would need at this rate, on top of the timeout. */
 const SLOWEST_BYTES_PER_MS = 128;
 
@@ -43,7 +45,9 @@ export class Backoff {
     this.#giveUpAtMs ??= performance.now() + duration('MILLRACE_STORE_RETRY_TIME');
     if (++this.#failures >= MIN_ATTEMPTS && performance.now() >= this.#giveUpAtMs)
       throw new Fault('transient', `${error.message}, after ${this.#failures} attempts`);
-    log.debug(`A request will be sent again: ${error.message}.`);
+    const message = `A request to the store will be sent again: ${error.message}.`;
+    if (this.#failures === WARN_AT_FAILURE) warnOfOutage(log, message);
+    else log.debug(message);
     await sleep(backoffMs(this.#failures, FIRST_PAUSE_MS, MAX_PAUSE_MS) * (0.5 + Math.random() / 2));
   }
 }
