@@ -27,6 +27,8 @@ it.each([
   ['submit --class Main ok.ts', /exports no function 'Main'.*\nIt exports: main\./],
   ['submit --total-executor-core 2 ok.ts', /Did you mean --total-executor-cores\?/],
   ['submit –master local ok.ts', /Did you mean --master\?\n.*typographic dash/],
+  ['ok.ts', /^There is no command 'ok\.ts'\. Did you mean 'millrace submit ok\.ts'\?/],
+  ['submit throws.ts --master=x', /--master comes after throws\.ts, so it goes to the program/],
   ['submit --jars a.jar ok.ts', /bundled already/],
   ['submit --name --wait ok.ts', /^--name needs a value/],
   ['submit --executor-memory 512 ok.ts', /^--executor-memory must be a size with a unit/],

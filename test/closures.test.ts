@@ -85,7 +85,7 @@ const FAILURES = {
     'foreachPartition',
   ],
   'refused: promise': thing('a promise', 'Await it'),
-  'refused: weak': thing('a WeakMap', 'Use a Map'),
+  'refused: weak': thing('a WeakMap', 'a Map can travel'),
   'refused: timer': thing('a timer', 'inside the task'),
   'refused: stream': thing('a stream', 'inside the task'),
   'refused: generator': thing('a generator', 'array'),

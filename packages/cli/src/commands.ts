@@ -1,7 +1,7 @@
 // The command line's grammar. Each action loads its own code, so that a command starts with only what it needs.
 import { configureSecurity, DEFAULT_MASTER_PORT, VERSION } from '@millrace/common';
 import { Command } from 'commander';
-import { checkFlags } from './flags.js';
+import { checkFlags, unknownCommand } from './flags.js';
 
 const LOOPBACK = '127.0.0.1';
 export const DEFAULT_MASTER = `millrace://${LOOPBACK}:${DEFAULT_MASTER_PORT}`;
@@ -125,6 +125,12 @@ export async function runCommand(args: readonly string[]): Promise<void> {
   program.commands.forEach(withSecurity);
   addCheckpoint(program);
   const command = program.commands.find((candidate) => candidate.name() === args[0]);
+  if (!command && args[0] !== undefined && !/^(-|help$)/.test(args[0])) {
+    throw unknownCommand(
+      args[0],
+      program.commands.map((known) => known.name()),
+    );
+  }
   const nested = command?.commands.find((candidate) => candidate.name() === args[1]);
   if (nested) checkFlags(nested, args.slice(2), false);
   else if (command) checkFlags(command, args.slice(1), command.name() === 'submit');

@@ -18,6 +18,8 @@ import { formatStatus } from './status-text.js';
 /** A master without records learns of a job only when its worker is back. This many tries take about 10 s. */
 const MAX_UNKNOWN_TRIES = 24;
 
+const SLOW_STOP_MS = 5000;
+
 const log = createLogger('millrace');
 
 // A reader such as `head` may leave early, which is no failure.
@@ -92,10 +94,18 @@ export function showLogs(id: string, flags: MasterFlag & { follow?: boolean; exe
 
 export async function stop(id: string, flags: MasterFlag): Promise<void> {
   let tries = 0;
+  const patience = setTimeout(
+    () =>
+      log.warn(
+        `${id} is still finishing its work, within streaming.gracefulStopTimeout. 'millrace kill' ends it at once.`,
+      ),
+    SLOW_STOP_MS,
+  ).unref();
   const result = await acrossMasters(flags.master, (master) => {
     tries++;
     return master.stop({ id }, { timeoutMs: Number.POSITIVE_INFINITY });
   });
+  clearTimeout(patience);
   const ending = required(result.ending, 'the result of a stop');
   if (ending.state !== 'FINISHED') takeOnFailure(id, ending);
   else console.log(result.alreadyEnded && tries === 1 ? `${id} had already ended.` : `Stopped ${id}.`);

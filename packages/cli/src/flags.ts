@@ -47,3 +47,21 @@ function unknownFlag(command: string, given: string, known: readonly string[]): 
     hint: pasted ? 'It holds a typographic dash. Type plain hyphens.' : `'millrace ${command} --help' lists the flags.`,
   });
 }
+
+/** Flags that say where a program runs, and that a program is unlikely to have itself. */
+const PLACING =
+  /^--(master|deploy-mode|supervise|properties-file|total-executor-cores|(executor|driver)-(cores|memory))(?==|$)/;
+
+/** The warning for a flag of `submit` that came after the entry file, and so went to the program. */
+export function misplacedFlag(app: string, args: readonly string[]): string | undefined {
+  const flag = args.map((arg) => PLACING.exec(arg)?.[0]).find(Boolean);
+  return flag && `${flag} comes after ${app}, so it goes to the program. To give it to submit, put it before ${app}.`;
+}
+
+export function unknownCommand(given: string, known: readonly string[]): MillraceError {
+  const meant = /\.[cm]?[jt]s$/.test(given) ? `submit ${given}` : nearMiss(given, known);
+  const problem = `There is no command '${given}'.${meant ? ` Did you mean 'millrace ${meant}'?` : ''}`;
+  return new MillraceError('BAD_USAGE', problem, {
+    hint: `The commands are ${known.join(', ')}. submit runs a program.`,
+  });
+}

@@ -61,7 +61,11 @@ export async function runOnWorker(launch: DriverLaunch, config: Config, wait: bo
   console.log(submitted.id);
   const report = reporter();
   report(submitted);
-  if (!wait) return;
+  if (!wait) {
+    // A driver that fails at its start looks like any other from here.
+    if (process.stderr.isTTY) console.error(`To see how it does: millrace status --master ${url} ${submitted.id}`);
+    return;
+  }
   await acrossMasters(
     url,
     async (master) => {

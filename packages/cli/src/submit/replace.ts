@@ -20,10 +20,11 @@ function reportOutcome(id: string, { phase, reason, error }: UpgradeStatus): voi
     console.log(`Replaced ${id}: the new code is running.`);
     return;
   }
-  if (phase === 'REFUSED') console.error(`Refused: ${id} is untouched. The check of the new code failed: ${reason}.`);
-  else if (phase === 'ROLLED_BACK')
-    console.error(`Rolled back: ${id} runs the old code. The new one failed: ${reason}.`);
-  else console.error(`The upgrade of ${id} did not finish: ${reason}. See 'millrace status ${id}'.`);
+  // The error follows in full, so the reason need not quote its first line.
+  const why = error ? reason?.replace(` (${error.message.split('\n', 1)[0]})`, '') : reason;
+  if (phase === 'REFUSED') console.error(`Refused: ${id} is untouched. The check of the new code failed: ${why}.`);
+  else if (phase === 'ROLLED_BACK') console.error(`Rolled back: ${id} runs the old code. The new one failed: ${why}.`);
+  else console.error(`The upgrade of ${id} did not finish: ${why}. See 'millrace status ${id}'.`);
   if (error) console.error(formatError(fromErrorInfo(error)));
   process.exitCode = phase === 'REFUSED' ? 2 : phase === 'ROLLED_BACK' ? 3 : 4;
 }

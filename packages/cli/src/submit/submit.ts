@@ -1,9 +1,12 @@
 import { parse, resolve } from 'node:path';
 import type { DriverLaunch } from '@millrace/cluster/child';
-import { Config, type ConfigKey, MillraceError, parseMasterUrl, SETTINGS } from '@millrace/common';
+import { Config, type ConfigKey, createLogger, MillraceError, parseMasterUrl, SETTINGS } from '@millrace/common';
 import { DEFAULT_MASTER } from '../commands.js';
+import { misplacedFlag } from '../flags.js';
 import { loadConfig, type SettingsFlags } from '../settings.js';
 import { checkUserFile } from '../user-file.js';
+
+const log = createLogger('submit');
 
 /** The flags that stand for a setting, as the parser names them. */
 const SETTING_FLAGS = {
@@ -61,6 +64,8 @@ export async function submit(app: string | undefined, args: readonly string[], f
     });
   }
   checkUserFile(app, 'The program');
+  const misplaced = misplacedFlag(app, args);
+  if (misplaced) log.warn(misplaced);
   const config = new Config(
     { 'app.name': parse(app).name, master: flags.replace === undefined ? given.get('master') : DEFAULT_MASTER },
     given.entries,

@@ -84,6 +84,6 @@ export async function connectToMaster(
   throw new MillraceError('MASTER_UNREACHABLE', message, {
     hint: sawStandby
       ? 'Name every master in the URL, as in millrace://a:7077,b:7077, and check that etcd is up.'
-      : "Check the URL against the one that 'millrace master' printed, or start a master.",
+      : "Check the URL against the one that 'millrace master' printed, whose port is not the dashboard's, or start a master.",
   });
 }

@@ -57,7 +57,7 @@ describe('a queue', () => {
 it('drivers leave a core for an executor of each', () => {
   const c = cluster(4);
   expect(['d', 'e', 'f', 'g'].flatMap((id) => c.driver(id))).toEqual(['w0 launch d.1 x1', 'w0 launch e.1 x1']);
-  expect(c.status('f').drivers[0].reason).toBe('it would take the last cores that executors need');
+  expect(c.status('f').drivers[0].reason).toBe('it and its first executor need 2 cores, and the cluster can spare 0');
   c.app('a', { driverId: 'd' });
   c.app('b', { driverId: 'e' });
   expect(coresOf(c)).toEqual({ app0: 1, app1: 1 });

@@ -97,7 +97,8 @@ export class Shares {
     const need = driver.spec.cores + executorCoresOf(driver);
     const soonFree = this.#free + this.#leaving;
     const keptInQueue = this.#keptFor((other) => this.#accountOf(other) === account);
-    if (soonFree - this.#keptFor(() => true) < need) return 'it would take the last cores that executors need';
+    const spare = Math.max(0, soonFree - this.#keptFor(() => true));
+    if (spare < need) return `it and its first executor need ${need} cores, and the cluster can spare ${spare}`;
     return this.#headroom(account, soonFree) - keptInQueue < need ? this.limitOn(driver) : undefined;
   }
 

@@ -81,5 +81,7 @@ function mapFrame(frame: string): string {
   if (!place) return `at millrace:generated:${line}:${column}`;
   const where = `${formatPlace(place)}:${place.column + 1}`;
   // V8 calls a nameless shipped function `eval`, and names a bundled module's top level after its file.
-  return name === undefined || /\beval$|\.[cm]?[jt]sx?$/.test(name) ? `at ${where}` : `at ${name} (${where})`;
+  return name === undefined || /\beval( \[as .*\])?$|\.[cm]?[jt]sx?$/.test(name)
+    ? `at ${where}`
+    : `at ${name} (${where})`;
 }

@@ -64,8 +64,10 @@ export function obstacleIn(value: object): Obstacle | undefined {
   if (prototype === Object.prototype || prototype === Array.prototype) return undefined;
   if (types.isPromise(value)) return { what: 'a promise', wayOut: 'Await it first, and use its result in the task.' };
   if (types.isGeneratorObject(value)) return { what: 'a generator', wayOut: 'Spread it into an array first.' };
-  if (types.isWeakMap(value)) return { what: 'a WeakMap', wayOut: `Use a Map. Or: ${MAKE_IT_THERE}` };
-  if (types.isWeakSet(value)) return { what: 'a WeakSet', wayOut: `Use a Set. Or: ${MAKE_IT_THERE}` };
+  if (types.isWeakMap(value))
+    return { what: 'a WeakMap', wayOut: `${MAKE_IT_THERE} If the WeakMap is your own, a Map can travel.` };
+  if (types.isWeakSet(value))
+    return { what: 'a WeakSet', wayOut: `${MAKE_IT_THERE} If the WeakSet is your own, a Set can travel.` };
   for (; prototype; prototype = Object.getPrototypeOf(prototype)) {
     if (!verdicts.has(prototype)) verdicts.set(prototype, judge(prototype));
     const verdict = verdicts.get(prototype);

@@ -22,7 +22,7 @@ export function parse(text: string, sourceType: 'module' | 'script'): Program | 
   }
 }
 
-/** The uses of variables that `program` does not declare. */
+/** @internal The uses of variables that `program` does not declare. Its type comes from a package that users lack. */
 export function freeReferences(program: Program) {
   const { analyze }: typeof import('eslint-scope') = load('eslint-scope');
   const options = { ecmaVersion: 2022, sourceType: 'module', ignoreEval: true, fallback: 'iteration' } as const;

@@ -40,6 +40,8 @@ export interface Misfit {
   readonly role: Role;
   readonly name: string;
   readonly difference: string;
+  /** The same operator has another window or other aggregates, which no name can mend. */
+  readonly isRedefined?: boolean;
 }
 
 const show = ({ kind, settings }: GraphPart): string => (settings === '' ? kind : `${kind}(${settings})`);
@@ -47,14 +49,17 @@ const show = ({ kind, settings }: GraphPart): string => (settings === '' ? kind 
 function misfitsOf(role: Role, stored: readonly GraphPart[], current: readonly GraphPart[]): Misfit[] {
   const noun = role === 'source' ? 'source' : 'operator';
   return stored.flatMap((old): Misfit[] => {
-    const misfit = (difference: string) => [
-      { role, name: old.name, difference: `${noun} '${old.name}' ${difference}` },
+    const misfit = (difference: string, isRedefined = false) => [
+      { role, name: old.name, difference: `${noun} '${old.name}' ${difference}`, isRedefined },
     ];
     const now = current.find(({ name }) => name === old.name);
     if (!now) return misfit(`was ${show(old)}, and is not in the program`);
     // A source that the user has named is the same source on their word, even if its folder or address has moved.
     const sameSettings = now.settings === old.settings || (role === 'source' && now.named);
-    if (now.kind !== old.kind || !sameSettings) return misfit(`was ${show(old)}, and is now ${show(now)}`);
+    if (now.kind !== old.kind || !sameSettings) {
+      const isStillThere = current.some((part) => show(part) === show(old));
+      return misfit(`was ${show(old)}, and is now ${show(now)}`, role === 'state' && !isStillThere);
+    }
     if (now.named) return [];
     // Parts that look alike are told apart by their order, which means nothing once one is added or removed.
     const goesByOrder = ({ name, named }: GraphPart): boolean =>
@@ -94,13 +99,15 @@ export function partsToDrop(stored: Graph, current: Graph, { droppable, location
       .filter(isNew)
       .map((part) => `  + '${part.name}' is new: ${show(part)}`),
   ];
-  throw new MillraceError(
-    'INCOMPATIBLE_CHECKPOINT',
-    `The program does not fit the checkpoint ${location}:\n${lines.join('\n')}`,
-    {
-      hint:
-        'The checkpoint is untouched. To keep what is stored, give the part that should have it the stored name, as ' +
-        `{ name: '${refused[0]?.name}' }. To drop it, set streaming.checkpoint.drop=${refused.map(({ name }) => name).join(',')}.`,
-    },
-  );
+  const message = `The program does not fit the checkpoint ${location}:\n${lines.join('\n')}`;
+  throw new MillraceError('INCOMPATIBLE_CHECKPOINT', message, { hint: waysOut(refused) });
+}
+
+function waysOut(refused: readonly Misfit[]): string {
+  const renamable = refused.find(({ isRedefined }) => !isRedefined);
+  const keep = renamable
+    ? `To keep what is stored, give the part that should have it the stored name, as { name: '${renamable.name}' }.`
+    : 'What is stored has no meaning under the new definition, so to keep it, undo the change.';
+  const names = refused.map(({ name }) => name).join(',');
+  return `The checkpoint is untouched. ${keep} To drop it, add --conf streaming.checkpoint.drop=${names}.`;
 }

@@ -99,7 +99,10 @@ export class ReceiverProcess {
   }
 
   reportError(message: string, level: 'warn' | 'error' = 'warn'): void {
-    if (message !== this.#lastLogged || level === 'error') log[level](`${this.#info.name}: ${message}`);
+    const { name } = this.#info;
+    // The log's own prefix is the name of a receiver that was given none.
+    const text = name === 'receiver' ? message : `${name}: ${message}`;
+    if (message !== this.#lastLogged || level === 'error') log[level](text);
     this.#lastLogged = message;
     this.#update('onReceiverError', { lastErrorMessage: message, lastErrorTime: Date.now() });
   }
