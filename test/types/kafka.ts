@@ -22,3 +22,8 @@ is<DStream<[string | undefined, number]>>()(views);
 views.writeTo(
   kafkaSink({ brokers: from.brokers, topic: 'views', key: ([page]) => page, value: ([, count]) => count + 1 }),
 );
+
+// @ts-expect-error Without a format, the values are text.
+kafkaSource<{ page: string }>(from);
+is<Source<KafkaRecord<string, number>>>()(kafkaSource({ ...from, keyFormat: (bytes) => bytes.length }));
+is<Source<KafkaRecord<number, string>>>()(kafkaSource({ ...from, format: (bytes) => bytes.length }));

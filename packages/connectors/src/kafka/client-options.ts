@@ -65,7 +65,7 @@ export function checkFlag(flag: unknown, what: string): boolean {
 /** A wrong entry is not quoted: it may be a URL or a connection string with a password in it. */
 function parseBrokers(given: unknown, connector: string): Address[] {
   const entries: unknown[] = typeof given === 'string' ? given.split(',') : Array.isArray(given) ? given : [];
-  if (entries.length === 0) throw badOption(`${connector} needs brokers, such as 'localhost:9092'.`);
+  if (entries.length === 0 || given === '') throw badOption(`${connector} needs brokers, such as 'localhost:9092'.`);
   return entries.map((entry, index) => {
     const [, bracketed, name, port = '9092'] =
       /^(?:\[([\da-f:.]+)\]|([\w.-]+))(?::(\d+))?$/i.exec(typeof entry === 'string' ? entry.trim() : '') ?? [];

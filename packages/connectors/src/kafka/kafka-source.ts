@@ -89,10 +89,19 @@ export function kafkaSource<V = unknown>(
 export function kafkaSource<V = unknown, K = string>(
   options: KafkaSourceOptions<V, K> & { readonly format: 'json' },
 ): Source<KafkaRecord<V, K>>;
-export function kafkaSource<V = string>(
-  options: KafkaSourceOptions<V> & { readonly keyFormat: 'bytes' },
+export function kafkaSource(
+  options: KafkaSourceOptions & { readonly format?: 'text' | undefined; readonly keyFormat: 'bytes' },
+): Source<KafkaRecord<string, Buffer>>;
+export function kafkaSource<V extends string = string, K = string>(
+  options: KafkaSourceOptions<never, K> & { readonly format?: 'text' | undefined },
+): Source<KafkaRecord<V, K>>;
+export function kafkaSource<V = unknown>(
+  options: KafkaSourceOptions<V> & { readonly format: KafkaFormat<V>; readonly keyFormat: 'bytes' },
 ): Source<KafkaRecord<V, Buffer>>;
-export function kafkaSource<V = string, K = string>(options: KafkaSourceOptions<V, K>): Source<KafkaRecord<V, K>>;
+export function kafkaSource<V = unknown, K = string>(
+  options: KafkaSourceOptions<V, K> & { readonly format: KafkaFormat<V> },
+): Source<KafkaRecord<V, K>>;
+export function kafkaSource(options: KafkaSourceOptions): Source<KafkaRecord<unknown, unknown>>;
 export function kafkaSource(options: KafkaSourceOptions): Source<KafkaRecord<unknown, unknown>> {
   checkOptionNames(options, 'kafkaSource', OPTIONS);
   const plan = planSettings(options);

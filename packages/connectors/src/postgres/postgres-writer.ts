@@ -1,4 +1,4 @@
-import { MillraceError } from '@millrace/common';
+import { MillraceError, required } from '@millrace/common';
 import type { ConnectorContext, SinkBatch, SinkWriter, TaskContext } from '@millrace/streaming';
 import type { Database } from './database.js';
 import { type Staged, type StagePlan, stageRows } from './stage-rows.js';
@@ -33,6 +33,7 @@ export class PostgresWriter<T> implements SinkWriter<T> {
 
   /** From here on, the database refuses earlier epochs. */
   async open(): Promise<void> {
+    await this.#checkKey();
     const { commits, staging, create, takeOver } = this.#sql;
     const { epoch, firstBatchId, replaysFirstBatch } = this.#context;
     const what = `set up the bookkeeping for ${this.#table}`;
@@ -59,6 +60,16 @@ export class PostgresWriter<T> implements SinkWriter<T> {
     // Without a checkpoint, no later run has this query id.
     if (!this.#context.hasCheckpoint) await this.#database.tidy(this.#sql.forget, [...this.#plan.owner]);
     await this.#database.close();
+  }
+
+  /** Planning an upsert finds a key with no unique index now, and not when the first window closes. It writes nothing. */
+  async #checkKey(): Promise<void> {
+    const { table, key } = this.#plan.layout;
+    if (key.length === 0) return;
+    const names = key.map((at) => quote(required(table.columns[at], 'a key column').name)).join(', ');
+    const target = `${quote(table.schema)}.${this.#table}`;
+    const plan = `EXPLAIN INSERT INTO ${target} DEFAULT VALUES ON CONFLICT (${names}) DO NOTHING`;
+    await this.#database.query(`upsert into ${this.#table} by ${names}`, plan);
   }
 
   /** Whether the batch is in the table, by this call or by an earlier one. */
