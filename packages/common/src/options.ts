@@ -1,8 +1,9 @@
 import { MillraceError } from './errors.js';
 import { nearMiss } from './near-miss.js';
 
-/** A misspelt option would otherwise be a default that nobody chose. */
-export function checkOptionNames(options: object, owner: string, known: readonly string[]): void {
+/** A misspelt option would otherwise be a default that nobody chose, since `submit` checks no types. */
+export function checkOptionNames(options: object | undefined, owner: string, known: readonly string[]): void {
+  if (options === undefined) return;
   if (typeof options !== 'object' || options === null) {
     throw new MillraceError('BAD_ARGUMENT', `${owner} takes its options as an object, not ${String(options)}.`);
   }

@@ -14,6 +14,8 @@ export interface Scope {
   readonly signal: AbortSignal;
   readonly badRecords?: BadRecordLog | undefined;
   noteJob?(): void;
+  /** Hears of each action as the program calls it. */
+  noteAction?(done: Promise<unknown>): void;
   ownShuffle(group: string): void;
   ownCache(lineage: Lineage<unknown>): void;
 }

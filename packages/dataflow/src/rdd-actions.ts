@@ -30,12 +30,12 @@ export abstract class RDDActions<out T> {
    * @example const rows = await totals.collect()
    */
   collect(): Promise<T[]> {
-    return collect(this.lineage);
+    return this.#act(collect(this.lineage));
   }
 
   /** @example await lines.count() */
   count(): Promise<number> {
-    return actions.count(this.lineage);
+    return this.#act(actions.count(this.lineage));
   }
 
   /**
@@ -44,7 +44,7 @@ export abstract class RDDActions<out T> {
    * @example await lines.take(10)
    */
   async take(count: number): Promise<T[]> {
-    return take(this.lineage, checkInteger(count, 'take: the count', 0));
+    return this.#act(take(this.lineage, checkInteger(count, 'take: the count', 0)));
   }
 
   /**
@@ -60,7 +60,7 @@ export abstract class RDDActions<out T> {
 
   /** @example if (await batch.isEmpty()) return; */
   async isEmpty(): Promise<boolean> {
-    return (await take(addStep(this.lineage, { kind: 'map', name: 'isEmpty', fn: one }), 1)).length === 0;
+    return (await this.#act(take(addStep(this.lineage, { kind: 'map', name: 'isEmpty', fn: one }), 1))).length === 0;
   }
 
   /**
@@ -69,7 +69,7 @@ export abstract class RDDActions<out T> {
    * @example await counts.top(10, (a, b) => a[1] - b[1])
    */
   top(count: number, compare: (a: T, b: T) => number = compareKeys): Promise<T[]> {
-    return select(this.lineage, { name: 'top', count, compare });
+    return this.#act(select(this.lineage, { name: 'top', count, compare }));
   }
 
   /**
@@ -78,7 +78,7 @@ export abstract class RDDActions<out T> {
    * @example await latencies.takeOrdered(5)
    */
   takeOrdered(count: number, compare: (a: T, b: T) => number = compareKeys): Promise<T[]> {
-    return select(this.lineage, { name: 'takeOrdered', count, compare });
+    return this.#act(select(this.lineage, { name: 'takeOrdered', count, compare }));
   }
 
   /**
@@ -87,7 +87,7 @@ export abstract class RDDActions<out T> {
    * @example await sizes.reduce((a, b) => a + b)
    */
   reduce(fn: (a: T, b: T) => T): Promise<T> {
-    return reduce(this.lineage, fn);
+    return this.#act(reduce(this.lineage, fn));
   }
 
   /**
@@ -96,7 +96,7 @@ export abstract class RDDActions<out T> {
    * @example await sizes.fold(0, (a, b) => a + b)
    */
   fold(zero: T, fn: (a: T, b: T) => T): Promise<T> {
-    return aggregate(this.lineage, 'fold', zero, fn, fn);
+    return this.#act(aggregate(this.lineage, 'fold', zero, fn, fn));
   }
 
   /**
@@ -105,7 +105,7 @@ export abstract class RDDActions<out T> {
    * @example await words.aggregate(0, (letters, word) => letters + word.length, (a, b) => a + b)
    */
   aggregate<U>(zero: U, merge: (total: U, record: T) => U, mergeTotals: (a: U, b: U) => U): Promise<U> {
-    return aggregate(this.lineage, 'aggregate', zero, merge, mergeTotals);
+    return this.#act(aggregate(this.lineage, 'aggregate', zero, merge, mergeTotals));
   }
 
   /**
@@ -114,12 +114,12 @@ export abstract class RDDActions<out T> {
    * @example (await clicks.countByKey()).get('/home')
    */
   async countByKey<K>(this: RDDActions<readonly [K, unknown]>): Promise<Map<K, number>> {
-    return new Map(await collect(tallyKeys(this.lineage, 'countByKey'), 'countByKey'));
+    return new Map(await this.#act(collect(tallyKeys(this.lineage, 'countByKey'), 'countByKey')));
   }
 
   /** @example (await words.countByValue()).get('the') */
   async countByValue(): Promise<Map<T, number>> {
-    return new Map(await collect(tally(this.lineage, 'countByValue'), 'countByValue'));
+    return new Map(await this.#act(collect(tally(this.lineage, 'countByValue'), 'countByValue')));
   }
 
   /**
@@ -129,7 +129,7 @@ export abstract class RDDActions<out T> {
    * @example await alerts.foreach((alert) => send(alert))
    */
   async foreach(fn: (record: T) => unknown): Promise<void> {
-    await this.lineage.run('foreach', call(actions.foreachTask<T>, checkFunction(fn, 'foreach')));
+    await this.#act(this.lineage.run('foreach', call(actions.foreachTask<T>, checkFunction(fn, 'foreach'))));
   }
 
   /**
@@ -139,7 +139,7 @@ export abstract class RDDActions<out T> {
    */
   async foreachPartition(fn: (records: IterableIterator<T>, partition: number) => unknown): Promise<void> {
     const name = 'foreachPartition';
-    await this.lineage.run(name, call(actions.foreachPartitionTask<T>, checkFunction(fn, name)));
+    await this.#act(this.lineage.run(name, call(actions.foreachPartitionTask<T>, checkFunction(fn, name))));
   }
 
   /**
@@ -149,7 +149,13 @@ export abstract class RDDActions<out T> {
    * @example await counts.map(([word, n]) => `${word}\t${n}`).saveAsTextFile('out/counts')
    */
   async saveAsTextFile(dir: string, options?: { readonly overwrite?: boolean | undefined }): Promise<void> {
-    const { overwrite } = checkOptions(options, 'saveAsTextFile', '{ overwrite: true }');
-    await saveAsTextFile(this.lineage, dir, overwrite === true);
+    const { overwrite } = checkOptions(options, 'saveAsTextFile', '{ overwrite: true }', ['overwrite']);
+    await this.#act(saveAsTextFile(this.lineage, dir, overwrite === true));
+  }
+
+  /** The caller gets a promise of its own, so that a failure which it does not handle is still reported as such. */
+  async #act<R>(action: Promise<R>): Promise<R> {
+    this.lineage.scope?.noteAction?.(action);
+    return await action;
   }
 }

@@ -1,6 +1,7 @@
 import {
   Config,
   type ConfigInput,
+  checkOptionNames,
   createLogger,
   currentSubmission,
   isDryRun,
@@ -32,6 +33,9 @@ export interface ContextOptions {
   readonly conf?: ConfigInput | undefined;
 }
 
+/** @internal */
+export const CONTEXT_OPTIONS = ['name', 'master', 'conf'];
+
 type Release = () => Promise<void>;
 
 /**
@@ -51,7 +55,9 @@ export class Context extends RDDContext {
   readonly #executors: Promise<Release | undefined>;
   #stopping: Promise<void> | undefined;
 
-  constructor({ name, master, conf }: ContextOptions = {}) {
+  constructor(options: ContextOptions = {}) {
+    checkOptionNames(options, 'Context', CONTEXT_OPTIONS);
+    const { name, master, conf } = options;
     const config = new Config(currentSubmission()?.conf, conf, { 'app.name': name, master });
     // A dry run must take nothing from the cluster, where the old code still runs.
     const url = parseMasterUrl(isDryRun() ? 'local[1]' : config.get('master'));
@@ -85,12 +91,15 @@ export class Context extends RDDContext {
     source: Source<T, Offset, Split, Entry> | Receiver<T>,
     options?: SourceOptions,
   ): Dataset<T> {
+    checkOptionNames(options, 'readStream', ['name']);
+    this.queries.expectQuery();
     return new Dataset(this.queries, sourceNode(source as Source<T> | Receiver<T>, options?.name));
   }
 
   /** Stops the queries, fails the running jobs and frees the executors. */
   async stop(): Promise<void> {
     const { active } = this.queries;
+    this.queries.stopExpecting();
     if (active.length > 0) await Promise.all(active.map((query) => query.stop()));
     this.driver.end();
     this.#stopping ??= this.driver.hold(

@@ -1,4 +1,4 @@
-import { type Clock, type Duration, MillraceError, systemClock } from '@millrace/common';
+import { type Clock, checkOptionNames, type Duration, MillraceError, systemClock } from '@millrace/common';
 import { fileSource, socketSource } from '@millrace/connectors';
 import {
   type DStream,
@@ -7,7 +7,7 @@ import {
   type SourceOptions,
   StreamContext,
 } from '@millrace/streaming';
-import { Context, type ContextOptions } from './context.js';
+import { CONTEXT_OPTIONS, Context, type ContextOptions } from './context.js';
 
 export interface StreamingContextOptions extends ContextOptions {
   readonly batchInterval: Duration;
@@ -15,6 +15,20 @@ export interface StreamingContextOptions extends ContextOptions {
   readonly context?: Context | undefined;
   /** @internal */
   readonly clock?: Clock;
+}
+
+function checkNames(options: StreamingContextOptions | undefined): void {
+  const { clock: _, ...given } = options ?? {};
+  if ('checkpoint' in given) {
+    throw new MillraceError('BAD_ARGUMENT', "StreamingContext has no option 'checkpoint'.", {
+      hint: 'Call checkpoint(dir) on it, or make it with getOrCreate.',
+    });
+  }
+  checkOptionNames(typeof options === 'object' ? given : options, 'StreamingContext', [
+    'batchInterval',
+    ...CONTEXT_OPTIONS,
+    'context',
+  ]);
 }
 
 /**
@@ -30,6 +44,7 @@ export class StreamingContext extends StreamContext {
   readonly context: Context;
 
   constructor(options: StreamingContextOptions) {
+    checkNames(options);
     const intervalMs = parseBatchInterval(options?.batchInterval);
     const { context: given, name, master, conf } = options;
     if (given && (master !== undefined || conf !== undefined)) {
@@ -59,8 +74,10 @@ export class StreamingContext extends StreamContext {
     return this.stream(fileSource(dir, { newFilesOnly: true }), options);
   }
 
-  /** The same as `stream(socketSource(host, port, options), options)`. */
+  /** The same as `stream(socketSource(host, port, { storageLevel }), { name })`. */
   socketTextStream(host: string, port: number, options?: ReceiverOptions & SourceOptions): DStream<string> {
-    return this.receiverStream(socketSource(host, port, options), options);
+    checkOptionNames(options, 'socketTextStream', ['storageLevel', 'name']);
+    const { name, ...own } = options ?? {};
+    return this.receiverStream(socketSource(host, port, own), { name });
   }
 }

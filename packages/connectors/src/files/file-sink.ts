@@ -1,6 +1,6 @@
-import { checkChoice, checkOptionNames } from '@millrace/common';
+import { checkChoice, checkOptionNames, checkOutlastsDriver } from '@millrace/common';
 import { absoluteLocation, openStore } from '@millrace/storage';
-import type { Sink } from '@millrace/streaming';
+import type { ConnectorContext, Sink } from '@millrace/streaming';
 import { CSV_SINK_OPTIONS, type CsvSinkOptions, csvOptions } from './csv/options.js';
 import { FileWriter, sharedFolder } from './file-writer.js';
 import { type FileFormat, FORMAT_NAMES } from './formats.js';
@@ -16,6 +16,11 @@ export interface FileSinkOptions extends CsvSinkOptions {
 
 /** The folders that the running queries of this process write to. */
 const inUse = new Set<string>();
+const claimOf = ({ queryId, epoch }: ConnectorContext, location: string): string => `${queryId}/${epoch}/${location}`;
+
+/** Whether an open sink of this query writes to the folder. Sinks open before sources. */
+export const isWrittenBy = (context: ConnectorContext, location: string): boolean =>
+  inUse.has(claimOf(context, location));
 
 /**
  * Writes each batch as whole files, exactly once. Every file under `dir` whose name does not start with `.` or `_` is
@@ -25,7 +30,7 @@ const inUse = new Set<string>();
  */
 export function fileSink<T>(dir: string, options: FileSinkOptions = {}): Sink<T> {
   checkOptionNames(options, 'fileSink', ['format', 'compression', 'append', ...CSV_SINK_OPTIONS]);
-  const location = absoluteLocation(dir);
+  const location = checkOutlastsDriver(absoluteLocation(dir), 'The output folder');
   const settings = {
     format: checkChoice(options.format, 'fileSink: format', FORMAT_NAMES),
     isGzip: checkChoice(options.compression, 'fileSink: compression', ['none', 'gzip']) === 'gzip',
@@ -35,7 +40,7 @@ export function fileSink<T>(dir: string, options: FileSinkOptions = {}): Sink<T>
   return {
     kind: 'fileSink',
     async open(context) {
-      const claim = `${context.queryId}/${context.epoch}/${location}`;
+      const claim = claimOf(context, location);
       if (inUse.has(claim)) throw sharedFolder(location);
       const writer = new FileWriter<T>(await openStore(location), context, settings);
       await writer.open();

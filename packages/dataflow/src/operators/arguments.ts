@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { MillraceError } from '@millrace/common';
+import { checkOptionNames, MillraceError } from '@millrace/common';
 
 export const MAX_PARTITIONS = 65_536;
 
@@ -19,9 +19,18 @@ export function checkPartitions(partitions: number | undefined, operator: string
   return partitions === undefined ? undefined : checkInteger(partitions, `${operator}: partitions`, 1, MAX_PARTITIONS);
 }
 
-/** Spark's habit of a bare partition count is accepted from untyped code, rather than ignored. */
-export function partitionsOf(options: ShuffleOptions | undefined, operator: string): number | undefined {
-  return checkPartitions(typeof options === 'number' ? options : options?.partitions, operator);
+/**
+ * Spark's habit of a bare partition count is accepted from untyped code, rather than ignored.
+ * @param others The operator's further options. Any that is not among them is refused.
+ */
+export function partitionsOf(
+  options: ShuffleOptions | undefined,
+  operator: string,
+  others: readonly string[] = [],
+): number | undefined {
+  if (typeof options === 'number') return checkPartitions(options, operator);
+  checkOptionNames(options, operator, ['partitions', ...others]);
+  return checkPartitions(options?.partitions, operator);
 }
 
 export function checkFunction<F>(fn: F, operator: string): F {
@@ -38,7 +47,14 @@ export function checkSynchronous<F>(fn: F, operator: string): F {
 }
 
 /** Spark takes flags by position. Such a flag from untyped code must not be ignored. */
-export function checkOptions<O extends object>(options: O | undefined, operator: string, example: string): Partial<O> {
-  if (options === undefined || (typeof options === 'object' && options !== null)) return options ?? {};
-  throw new MillraceError('BAD_ARGUMENT', `${operator} takes options such as ${example}, not ${String(options)}.`);
+export function checkOptions<O extends object>(
+  options: O | undefined,
+  operator: string,
+  example: string,
+  known?: readonly (keyof O & string)[],
+): Partial<O> {
+  if (options !== undefined && (typeof options !== 'object' || options === null))
+    throw new MillraceError('BAD_ARGUMENT', `${operator} takes options such as ${example}, not ${String(options)}.`);
+  if (known) checkOptionNames(options, operator, known);
+  return options ?? {};
 }

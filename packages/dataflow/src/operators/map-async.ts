@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { type Deferred, deferred } from '@millrace/common';
+import { checkOptionNames, type Deferred, deferred } from '@millrace/common';
 import type { Lineage } from '../lineage.js';
 import { call, type KernelInput } from '../node.js';
 import { isRecordsFault } from '../task/bad-records.js';
@@ -155,6 +155,7 @@ export function mapAsyncKernel<T, U>(params: Params<T, U>, input: KernelInput): 
 
 /** Throws for arguments that cannot work. A stream calls it as it is declared, before there is any batch. */
 export function checkMapAsync<T, U>(fn: AsyncMapper<T, U>, options: MapAsyncOptions | undefined): Params<T, U> {
+  if (typeof options !== 'number') checkOptionNames(options, NAME, ['concurrency']);
   const concurrency = typeof options === 'number' ? options : (options?.concurrency ?? DEFAULT_CONCURRENCY);
   return {
     fn: checkFunction(fn, NAME),

@@ -1,5 +1,5 @@
 // Each attempt writes a file of its own in a hidden folder. The driver then gives the chosen ones their names.
-import { MillraceError } from '@millrace/common';
+import { checkOutlastsDriver, MillraceError } from '@millrace/common';
 import { openStore, printLines, type Store, textLine } from '@millrace/storage';
 import type { Lineage } from '../lineage.js';
 import { type ConsumerInput, call } from '../node.js';
@@ -47,6 +47,7 @@ async function publish(store: Store, staged: readonly string[]): Promise<void> {
 /** An earlier save stays whole until every task has succeeded, so it may also be the input. */
 export async function saveAsTextFile<T>(lineage: Lineage<T>, dir: string, overwrite: boolean): Promise<void> {
   const store = await openStore(dir);
+  checkOutlastsDriver(store.location, 'The output folder');
   await checkTarget(store, overwrite);
   const staging = `_temporary-${uniqueName()}`;
   try {

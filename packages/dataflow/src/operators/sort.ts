@@ -80,7 +80,10 @@ export function sortKernel<K, V>(
 }
 
 export function sortByKey<K, V>(parent: Pairs<K, V>, name: string, options: SortOptions | undefined): Lineage<[K, V]> {
-  const { ascending = true, partitions } = checkOptions(options, name, '{ ascending: false }');
+  const { ascending = true, partitions } = checkOptions(options, name, '{ ascending: false }', [
+    'ascending',
+    'partitions',
+  ]);
   checkPartitions(partitions, name);
   return parent.derive(async (node) => {
     const partitioner = await findRanges(parent, node, { name, ascending, ranges: partitions ?? node.partitions });

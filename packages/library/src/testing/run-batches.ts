@@ -1,5 +1,5 @@
-import { type Duration, MillraceError } from '@millrace/common';
-import { checkInteger, type Value } from '@millrace/dataflow';
+import { checkOptionNames, type Duration, MillraceError } from '@millrace/common';
+import { checkInteger, RDD, type Value } from '@millrace/dataflow';
 import { DStream } from '@millrace/streaming';
 import { StreamingContext } from '../streaming-context.js';
 import { InstantClock } from './instant-clock.js';
@@ -14,6 +14,16 @@ export interface RunBatchesOptions extends TestOptions {
   readonly startTime?: number | undefined;
 }
 
+/** @internal */
+export function checkRun(owner: string, batches: unknown, options: object, more: readonly string[] = []): void {
+  checkOptionNames(options, owner, ['batchInterval', 'batches', 'startTime', 'checkpoint', 'context', 'conf', ...more]);
+  if (Array.isArray(batches) && batches.every((batch) => Array.isArray(batch) || batch instanceof RDD)) return;
+  throw new MillraceError(
+    'BAD_ARGUMENT',
+    `${owner} takes an array of records for each batch, such as [['a', 'b'], ['c']].`,
+  );
+}
+
 /**
  * Feeds one array to each batch, through the real engine on a clock that never waits. It resolves to one array for
  * each batch that the built stream has: a window that slides by two batches has half as many.
@@ -26,6 +36,7 @@ export async function runBatches<T extends Value, U>(
   build: (stream: DStream<T>, ssc: StreamingContext) => DStream<U>,
   options: RunBatchesOptions = {},
 ): Promise<U[][]> {
+  checkRun('runBatches', batches, options);
   let left = checkInteger(options.batches ?? batches.length, 'runBatches: batches', 0);
   if (left === 0) return [];
   return onTestBed(options, async (context, checkpoint) => {

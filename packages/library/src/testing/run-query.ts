@@ -3,7 +3,7 @@ import { foreachBatchSink } from '@millrace/connectors';
 import { checkInteger, type Value } from '@millrace/dataflow';
 import { Dataset, inputNode, parseBatchInterval, queueInput, type WriteStreamOptions } from '@millrace/streaming';
 import { InstantClock } from './instant-clock.js';
-import type { RunBatchesOptions } from './run-batches.js';
+import { checkRun, type RunBatchesOptions } from './run-batches.js';
 import { onTestBed } from './test-bed.js';
 
 export interface RunQueryOptions
@@ -25,6 +25,7 @@ export async function runQuery<T extends Value, U>(
   build: (rows: Dataset<T>, input: MakeInput) => Dataset<U>,
   options: RunQueryOptions = {},
 ): Promise<U[][]> {
+  checkRun('runQuery', batches, options, ['outputMode', 'lateRows', 'deadLetters']);
   const { outputMode, lateRows, deadLetters } = options;
   const length = checkInteger(options.batches ?? batches.length, 'runQuery: batches', 0);
   const intervalMs = parseBatchInterval(options.batchInterval ?? '1s');

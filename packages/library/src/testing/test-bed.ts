@@ -19,6 +19,12 @@ export async function onTestBed<T>(
 ): Promise<T> {
   if (options.context && options.conf)
     throw new MillraceError('BAD_ARGUMENT', "With a context, 'conf' belongs in that context's options.");
+  // The mark of the fake timers that vitest and Jest share. The engine would wait on them for ever.
+  if ([setTimeout, setImmediate].some((timer) => 'clock' in timer)) {
+    throw new MillraceError('BAD_USAGE', 'A stream cannot run under fake timers.', {
+      hint: 'Use real timers in this test. The stream has a clock of its own, which starts at startTime and never waits.',
+    });
+  }
   // A test's failure will not pass on a retry.
   const conf = { 'log.level': 'warn', 'task.maxFailures': 1, 'ui.enabled': false, ...options.conf };
   const master = currentSubmission() || options.conf?.master ? undefined : 'local[2]';

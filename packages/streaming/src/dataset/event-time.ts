@@ -26,7 +26,7 @@ export const justBefore = (timeMs: number): number => timeMs - 0.25;
 export const justAfter = (timeMs: number): number => timeMs + 0.5;
 
 /** The range of `Date`. */
-const MAX_TIME_MS = 8.64e15;
+export const MAX_TIME_MS = 8.64e15;
 const ISO_8601 =
   /^(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d)(?:[.,](\d{1,3})\d{0,9})?)?(?:Z|([+-])(\d\d)(?::?(\d\d))?)?)?$/i;
 
@@ -55,4 +55,19 @@ export function toEpochMs(time: unknown): number {
   throw new MillraceError('BAD_RECORD', `${inspect(time, { depth: 0, maxStringLength: 60 })} is not a time.`, {
     hint: "An event time is epoch milliseconds, a valid Date, or ISO 8601 text such as '2030-01-31T12:00:00Z'.",
   });
+}
+
+/** Read as seconds, these are the years 2001 to 2286. As milliseconds they lie in early 1970. */
+const SECONDS = { min: 1e9, max: 1e10 };
+/** The year 5138. */
+const MAX_LIKELY_MS = 1e14;
+
+/** What to tell a user whose times seem to be in the wrong unit, which would close no window or every window. */
+export function doubtAboutUnit({ min, max }: Pick<EventTimeStats, 'min' | 'max'>): string | undefined {
+  const inSeconds = min >= SECONDS.min && max >= min && max < SECONDS.max;
+  if (!inSeconds && max < MAX_LIKELY_MS) return undefined;
+  const advice = inSeconds
+    ? 'If it is in seconds, multiply it by 1000.'
+    : 'If it is in microseconds, divide it by 1000.';
+  return `The event time ${max} is ${new Date(max).toISOString()}, since a number is taken as epoch milliseconds. ${advice}`;
 }

@@ -2,6 +2,7 @@ import {
   type Clock,
   checkChoice,
   checkOptionNames,
+  checkOutlastsDriver,
   createTempFolder,
   MillraceError,
   parseMasterUrl,
@@ -15,6 +16,7 @@ import type { Sink } from '../connector.js';
 import { Lifecycle } from '../loop/lifecycle.js';
 import { Listeners } from '../loop/listeners.js';
 import { checkSink } from '../loop/sink-batch.js';
+import { remindAtExit } from '../loop/unstarted.js';
 import type { PlanNode } from './plan.js';
 import type { StreamingQueryListener } from './progress.js';
 import { QueryPipeline } from './query-pipeline.js';
@@ -51,6 +53,8 @@ export class QueryManager implements StreamingQueryManager {
     { readonly lifecycle: Lifecycle; readonly checkpointDir: string | undefined }
   >();
 
+  #forgetReminder: (() => void) | undefined;
+
   constructor(context: RDDContext, driver: Driver) {
     this.#context = context;
     this.#driver = driver;
@@ -58,6 +62,17 @@ export class QueryManager implements StreamingQueryManager {
 
   get active(): StreamingQuery[] {
     return [...this.#queries.keys()];
+  }
+
+  /** Says that the program has declared a stream, and so means to start a query. */
+  expectQuery(): void {
+    this.#forgetReminder ??= remindAtExit(
+      'A stream was read, and no query was started. End it with await writeStream(sink).',
+    );
+  }
+
+  stopExpecting(): void {
+    this.#forgetReminder?.();
   }
 
   addListener(listener: StreamingQueryListener): void {
@@ -80,6 +95,7 @@ export class QueryManager implements StreamingQueryManager {
     options: WriteStreamOptions,
     rigging?: Rigging,
   ): Promise<StreamingQuery> {
+    this.stopExpecting();
     checkOptionNames(options, 'writeStream', OPTIONS);
     const { name, checkpoint, lateRows, deadLetters } = options;
     checkSink(sink, 'writeStream');
@@ -92,7 +108,8 @@ export class QueryManager implements StreamingQueryManager {
       trigger,
     );
     if (checkpoint === '') throw new MillraceError('BAD_ARGUMENT', "A checkpoint needs a directory, not ''.");
-    const given = checkpoint === undefined ? undefined : absoluteLocation(checkpoint);
+    const given =
+      checkpoint === undefined ? undefined : checkOutlastsDriver(absoluteLocation(checkpoint), 'The checkpoint');
     this.#checkUnused(name, given);
     const temporary = given === undefined ? this.#temporaryCheckpoint(plan, sink) : undefined;
     const checkpointDir = given ?? temporary?.path;

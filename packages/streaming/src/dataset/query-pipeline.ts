@@ -1,13 +1,15 @@
-import { required } from '@millrace/common';
+import { createLogger, required } from '@millrace/common';
 import type { BatchRecord, Graph } from '@millrace/common/generated/checkpoint';
 import { count, type Lineage, RDD, StorageLevel, union } from '@millrace/dataflow';
 import { decodeValue } from '@millrace/serde';
 import type { Sink, SinkWriter } from '../connector.js';
 import { type Cadence, hasInput, type Verdict } from '../loop/batch-loop.js';
+import { LeftOut } from '../loop/left-out.js';
 import { type BatchCounts, type Outline, outlineGraph } from '../loop/monitor.js';
 import type { Batch, Choice, OpenInput, Pipeline, Run } from '../loop/pipeline.js';
 import { sinkBatch } from '../loop/sink-batch.js';
 import { announce } from '../loop/steps.js';
+import { doubtAboutUnit, type EventTimeStats, MAX_TIME_MS } from './event-time.js';
 import { rowsOf } from './operators/stateless.js';
 import type { LateRow, Operator, PlanNode, QueryBatch } from './plan.js';
 import type { QueryPlan } from './query-plan.js';
@@ -16,12 +18,20 @@ import { counted, Tally } from './tally.js';
 import { cadenceOf, type Trigger } from './triggers.js';
 import { WATERMARK_LEDGER, WatermarkTracker } from './watermarks.js';
 
+const log = createLogger('streaming');
+
 export interface Outputs {
   readonly sink: Sink<unknown>;
   readonly lateRows: Sink<LateRow> | undefined;
 }
 
 const offsetOf = async (bytes: Uint8Array | undefined): Promise<unknown> => (bytes ? decodeValue(bytes) : null);
+
+function describeLateRows(count: number, { id, lateWatermarkMs = 0 }: BatchRecord): string {
+  const dropped = `Batch ${id} dropped ${count} late ${count === 1 ? 'row' : 'rows'}`;
+  const watermark = new Date(Math.min(lateWatermarkMs, MAX_TIME_MS)).toISOString();
+  return `${dropped}, behind the watermark of ${watermark}. Give writeStream a lateRows sink to keep such rows.`;
+}
 
 /** Runs a Dataset as the program of a query. */
 export class QueryPipeline implements Pipeline {
@@ -34,6 +44,8 @@ export class QueryPipeline implements Pipeline {
   readonly #outputs: Outputs;
   readonly #reporter: Reporter;
   readonly #operators = new Map<PlanNode, Operator>();
+  readonly #lateRows = new LeftOut();
+  #hasDoubtedUnit = false;
   #opened: { readonly run: Run; readonly watermarks: WatermarkTracker } | undefined;
   #writer: SinkWriter<unknown> | undefined;
   #lateWriter: SinkWriter<LateRow> | undefined;
@@ -115,9 +127,11 @@ export class QueryPipeline implements Pipeline {
     await write(this.#outputs.sink.kind, this.#writer, counted(await this.#compute(batch), outputRows));
     if (batch.lateRows?.length) await write('lateRows', this.#lateWriter, union(run.driver, batch.lateRows));
     for (const [name, { figures }] of batch.eventTimes) watermarks.observe(name, figures, run.clock.now());
+    const eventTimes = [...batch.eventTimes.values()].flatMap(({ figures }) => figures);
+    this.#checkUnit(eventTimes);
     this.#reporter.ran({
       sources: await this.#sourceFigures(record, uncounted),
-      eventTimes: [...batch.eventTimes.values()].flatMap(({ figures }) => figures),
+      eventTimes,
       stateOperators: batch.stateOperators,
       sink: { description: this.#outputs.sink.kind, numOutputRows: outputRows.rows },
     });
@@ -125,6 +139,8 @@ export class QueryPipeline implements Pipeline {
 
   committed(batch: BatchRecord, deadLetterCount: number): void {
     this.#reporter.committed(batch, deadLetterCount);
+    const { lateRows } = this.counts();
+    if (!this.#lateWriter) this.#lateRows.note(lateRows, () => describeLateRows(lateRows, batch));
   }
 
   counts(): BatchCounts {
@@ -139,6 +155,13 @@ export class QueryPipeline implements Pipeline {
     } finally {
       await this.#lateWriter?.close?.();
     }
+  }
+
+  #checkUnit(eventTimes: readonly EventTimeStats[]): void {
+    const doubt = this.#hasDoubtedUnit ? undefined : eventTimes.map(doubtAboutUnit).find(Boolean);
+    if (doubt === undefined) return;
+    this.#hasDoubtedUnit = true;
+    log.warn(doubt);
   }
 
   async #compute(batch: QueryBatch): Promise<Lineage<unknown>> {

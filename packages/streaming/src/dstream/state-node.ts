@@ -39,7 +39,7 @@ export function stateNodes<K, S, Out>(
   }
   const { slideMs } = parent;
   const part = graph.operators.add(kind, '', options?.name);
-  const partitions = partitionsOf(options, kind);
+  const partitions = partitionsOf(options, kind, ['name', 'initialState', ...(emits ? ['timeout'] : [])]);
   let readState: () => Lineage<[K, S]>;
   const emitted: StreamNode<Out> = {
     slideMs,

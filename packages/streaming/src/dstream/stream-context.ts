@@ -1,5 +1,7 @@
 import {
   type Clock,
+  checkOptionNames,
+  checkOutlastsDriver,
   createLogger,
   DRIVER_ONLY,
   type DriverOnly,
@@ -16,6 +18,7 @@ import { Lifecycle } from '../loop/lifecycle.js';
 import type { OpenInput } from '../loop/pipeline.js';
 import { checkSink } from '../loop/sink-batch.js';
 import { checkSource, sourceInput } from '../loop/source-input.js';
+import { remindAtExit } from '../loop/unstarted.js';
 import { Receiver } from '../receivers/receiver.js';
 import { receiverInput } from '../receivers/receiver-input.js';
 import { combine, DStream } from './dstream.js';
@@ -52,6 +55,9 @@ export class StreamContext {
   readonly graph: StreamGraph;
   readonly #host: StreamHost;
   readonly #lifecycle: Lifecycle;
+  readonly #forgetReminder = remindAtExit(
+    'The streaming context was never started. Call await ssc.start() once its streams are declared.',
+  );
   #checkpointDir: string | undefined;
   #deadLetters: Sink<DeadLetter> | undefined;
 
@@ -75,7 +81,7 @@ export class StreamContext {
     this.graph.checkNotStarted('checkpoint');
     if (typeof dir !== 'string' || dir === '')
       throw new MillraceError('BAD_ARGUMENT', `A checkpoint needs a directory, not '${dir}'.`);
-    this.#checkpointDir = absoluteLocation(dir);
+    this.#checkpointDir = checkOutlastsDriver(absoluteLocation(dir), 'The checkpoint');
     return this;
   }
 
@@ -98,6 +104,7 @@ export class StreamContext {
   ): DStream<T> {
     if (source instanceof Receiver) return this.receiverStream(source, options);
     checkSource(source, 'stream');
+    checkOptionNames(options, 'stream', ['name']);
     return this.inputStream(
       source.kind,
       source.identity ?? '',
@@ -110,6 +117,7 @@ export class StreamContext {
   receiverStream<T>(receiver: Receiver<T>, options?: SourceOptions): DStream<T> {
     if (!(receiver instanceof Receiver))
       throw new MillraceError('BAD_ARGUMENT', 'receiverStream needs an instance of a Receiver.');
+    checkOptionNames(options, 'receiverStream', ['name']);
     const { listeners } = this.graph;
     const input = receiverInput(receiver, {
       onEvent: (event, info) => listeners.emit(event, info),
@@ -123,6 +131,7 @@ export class StreamContext {
    * @example ssc.queueStream([['a', 'b'], ['c']])
    */
   queueStream<T extends Value>(queue: QueueItem<T>[], options?: QueueOptions<T> & SourceOptions): DStream<T> {
+    checkOptionNames(options, 'queueStream', ['oneAtATime', 'defaultRDD', 'name']);
     // As in Spark, an empty queue gives one empty partition, which glom and mapPartitions can see.
     return this.inputStream('queueStream', '', queueInput(queue, options ?? {}), options).transform(async (rdd) =>
       (await rdd.getNumPartitions()) > 0 ? rdd : this.graph.context.parallelize<T>([], 1),
@@ -163,6 +172,7 @@ export class StreamContext {
 
   /** Resolves once the checkpoint is taken over and the sources and sinks are open. A context starts only once. */
   async start(): Promise<void> {
+    this.#forgetReminder();
     const state = this.getState();
     if (state === 'stopped')
       throw new MillraceError('CONTEXT_STOPPED', 'A streaming context that has stopped cannot start again.');
@@ -188,6 +198,8 @@ export class StreamContext {
    * checkpoint. A graceful stop first processes all that was received, and rejects if it misses its deadline.
    */
   stop(options?: { readonly graceful?: boolean }): Promise<void> {
+    checkOptionNames(options, 'stop', ['graceful']);
+    this.#forgetReminder();
     return this.#lifecycle.stop(options?.graceful ?? false);
   }
 

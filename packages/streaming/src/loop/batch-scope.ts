@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { BadRecordLog, Engine, Lineage, Scope } from '@millrace/dataflow';
 
 /** Frees a query's shuffles at the end of their batch, and its caches when their batch is forgotten. */
@@ -6,12 +7,16 @@ export class BatchScope implements Scope {
   /** How many jobs have been started. */
   jobCount = 0;
   readonly #engine: Engine;
+  readonly #isInsideBatch: () => boolean;
+  readonly #actions = new Set<Promise<unknown>>();
   readonly #abort = new AbortController();
   readonly #shuffles: string[] = [];
   #caches: Lineage<unknown>[] = [];
 
-  constructor(engine: Engine) {
+  /** `isInsideBatch` tells the running batch's own code from code that reads a remembered RDD. */
+  constructor(engine: Engine, isInsideBatch: () => boolean) {
     this.#engine = engine;
+    this.#isInsideBatch = isInsideBatch;
   }
 
   get signal(): AbortSignal {
@@ -20,6 +25,22 @@ export class BatchScope implements Scope {
 
   noteJob(): void {
     this.jobCount++;
+  }
+
+  noteAction(done: Promise<unknown>): void {
+    if (!this.#isInsideBatch()) return;
+    const forget = (): boolean => this.#actions.delete(done);
+    this.#actions.add(done);
+    done.then(forget, forget);
+  }
+
+  /** An action that the program forgot to await would otherwise still run after its batch had committed. */
+  async finishActions(): Promise<void> {
+    while (this.#actions.size > 0) {
+      await Promise.all(this.#actions);
+      // What follows an action may be another.
+      await nextTurn();
+    }
   }
 
   ownShuffle(group: string): void {

@@ -1,4 +1,4 @@
-import { errorMessage } from '@millrace/common';
+import { errorMessage, required } from '@millrace/common';
 import type { BatchRecord } from '@millrace/common/generated/checkpoint';
 import type { SetAsideRecord } from '@millrace/common/generated/executor';
 import {
@@ -13,6 +13,7 @@ import {
 } from '@millrace/dataflow';
 import { decodeValue } from '@millrace/serde';
 import type { Sink, SinkWriter } from '../connector.js';
+import { LeftOut } from './left-out.js';
 import type { Run } from './pipeline.js';
 import { sinkBatch } from './sink-batch.js';
 
@@ -37,6 +38,14 @@ async function toLetter(entry: SetAsideRecord, batchId: number): Promise<DeadLet
   return { record, operator: entry.operator, error, origin: entry.origin, batchId };
 }
 
+/** It leaves the error's message out, which may quote a record that does not belong in a log. */
+function summary(count: number, { batchId, operator, error, origin }: DeadLetter): string {
+  const first = `${error.name} in ${operator}${origin === undefined ? '' : `, at ${origin}`}`;
+  return count === 1
+    ? `Batch ${batchId} made a dead letter: ${first}.`
+    : `Batch ${batchId} made ${count} dead letters. The first: ${first}.`;
+}
+
 /** Gathers the records that a batch's tasks set aside, each once, and writes them as the batch's last output. */
 export class DeadLetters implements BadRecordLog {
   readonly limits: BadRecordLimits;
@@ -46,6 +55,7 @@ export class DeadLetters implements BadRecordLog {
   /** A later batch may compute a node again, for a window, so what it reported is remembered for as long as it lives. */
   readonly #reported = new WeakMap<Node<unknown>, Set<string>>();
   #entries: (SetAsideRecord & { readonly nodeId: number })[] = [];
+  readonly #leftOut = new LeftOut();
   #bytes = 0;
   #refusal: Error | undefined;
 
@@ -96,6 +106,7 @@ export class DeadLetters implements BadRecordLog {
     };
     const rdd = new RDD(context, parallelize(driver, letters, Math.min(1, letters.length), strict));
     await this.#writer.write(sinkBatch(this.#kind, rdd, { id, time: timeMs }));
+    this.#leftOut.note(letters.length, () => summary(letters.length, required(letters[0], 'a letter')));
     return letters.length;
   }
 

@@ -44,11 +44,16 @@ export interface QueryOptions {
 /** After a failure, how long a source or sink may take to close. One that hangs must not hide the failure. */
 const CLOSE_TIMEOUT_MS = 3000;
 
-function batchFailed(cause: unknown, { id, attempts }: BatchRecord): MillraceError {
-  const { name, message, code, fromEngine } = toErrorInfo(cause);
+const DEAD_LETTER_HINT =
+  'If a bad record is the cause, deadLetters can set such records aside and go on: see docs/bad-records.md in the package.';
+
+function batchFailed(cause: unknown, { id, attempts }: BatchRecord, hasDeadLetters: boolean): MillraceError {
+  const { name, message, code, fromEngine, cause: thrown } = toErrorInfo(cause);
+  const mayBeRecord = code === 'TASK_FAILED' && (thrown?.fromEngine === false || thrown?.code === 'BAD_RECORD');
+  const hint = mayBeRecord && !hasDeadLetters ? DEAD_LETTER_HINT : undefined;
   const again = attempts > 1 ? `, on attempt ${attempts}` : '';
   const text = `Batch ${id} failed${again}: ${fromEngine ? '' : `${name}: `}${message}`;
-  return new MillraceError(fromEngine && code ? code : 'BATCH_FAILED', text, { cause });
+  return new MillraceError(fromEngine && code ? code : 'BATCH_FAILED', text, { cause, hint });
 }
 
 /** One run of a streaming query. It carries out what the batch loop decides. */
@@ -76,7 +81,7 @@ export class Query {
   private constructor(options: QueryOptions, checkpoint: Checkpoint, parallelism: number) {
     const { context, driver, clock } = options;
     this.#options = options;
-    this.#scope = new BatchScope(driver);
+    this.#scope = new BatchScope(driver, () => this.calledFromBatch);
     this.#run = {
       ...{ context, driver, clock, checkpoint, parallelism, scope: this.#scope },
       monitor: new Monitor(driver.telemetry, options.pipeline, this.#scope.signal),
@@ -269,7 +274,9 @@ export class Query {
     // A driver that was replaced may first trip over a file that its successor has removed.
     const fenced = await this.#inTime(this.#run.checkpoint.checkEpoch()).catch((error: unknown) => error);
     const error = errorCode(fenced) === 'FENCED' ? fenced : failure.error;
-    this.#ended.reject(failure.batch ? batchFailed(error, failure.batch) : error);
+    this.#ended.reject(
+      failure.batch ? batchFailed(error, failure.batch, this.#options.deadLetters !== undefined) : error,
+    );
   }
 
   async #inTime(work: unknown, limitMs = CLOSE_TIMEOUT_MS): Promise<void> {

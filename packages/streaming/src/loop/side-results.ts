@@ -31,6 +31,7 @@ export class SideResults {
   async output<T>(batch: BatchRecord, rdd: RDD<T>, write: (rdd: RDD<T>) => unknown): Promise<void> {
     const jobsBefore = this.#scope.jobCount;
     await write(rdd);
+    await this.#scope.finishActions();
     const skipped = batch.attempts > 1 && this.#scope.jobCount === jobsBefore;
     if (skipped && (this.#deadLetters || this.#totals?.any)) await rdd.count();
   }

@@ -1,12 +1,12 @@
 import type { Duration } from '@millrace/common';
 import {
   call,
+  checkPartitions,
   checkSynchronous,
   combineByKey,
   type Lineage,
   type Pair,
   parallelize,
-  partitionsOf,
   RDD,
   type ShuffleOptions,
   union,
@@ -128,7 +128,7 @@ export function reduceWindowNode<K, V>(spec: WindowSpec<Pair<K, V>>, reduction: 
   const { kind } = spec;
   const { reduce, inverse, filter, whenEmpty } = reduction;
   for (const fn of [reduce, inverse ?? reduce, filter ?? reduce]) checkSynchronous(fn, kind);
-  const partitions = partitionsOf(reduction, kind);
+  const partitions = checkPartitions(reduction.partitions, kind);
   const reduced = (pairs: Lineage<Pair<K, V>>) =>
     combineByKey(pairs, { name: kind, merge: reduce, mergeTotals: reduce }, partitions);
   const filtered = ({ context }: Run, totals: Lineage<[K, V]>) =>

@@ -1,9 +1,12 @@
+import { createLogger } from '@millrace/common';
 import { type Chunk, call, checkSynchronous } from '@millrace/dataflow';
 import type { UpdateInput } from '../../state/state-tasks.js';
 import { justAfter, type Stamped } from '../event-time.js';
 import type { PlanNode } from '../plan.js';
 import { emitEach } from './emitter.js';
 import { declareStateful, type StatefulOptions } from './stateful.js';
+
+const log = createLogger('streaming');
 
 const KIND = 'dropDuplicates';
 
@@ -41,6 +44,11 @@ export function deduplicateNode(
   checkSynchronous(keyOf, KIND);
   const { stamped, watermarking } = parent;
   const expires = stamped && watermarking !== undefined;
+  if (watermarking && !stamped) {
+    log.warn(
+      `${KIND} will remember every key for good: its rows have lost their event time, so the watermark frees nothing. Call withEventTime before it.`,
+    );
+  }
   const keepMs = expires ? watermarking.delayMs : Number.POSITIVE_INFINITY;
   return {
     ...{ kind: KIND, parents: [parent], stamped, watermarking, role: 'stateful' },

@@ -1,12 +1,13 @@
 import { inspect } from 'node:util';
 import { type Duration, MillraceError, parseDuration } from '@millrace/common';
-import { type Chunk, call, checkSynchronous } from '@millrace/dataflow';
+import { type BadRecordBin, type Chunk, call, checkSynchronous, isRecordsFault } from '@millrace/dataflow';
 import { copyValue } from '@millrace/serde';
 import { NO_DEADLINE } from '../../state/keyed-state.js';
 import type { UpdateInput } from '../../state/state-tasks.js';
 import { type EventTime, justAfter, type Stamped, toEpochMs } from '../event-time.js';
 import type { PlanNode } from '../plan.js';
 import { emitEach } from './emitter.js';
+import { siftRows } from './sift-rows.js';
 import { declareStateful, refuse, type StatefulOptions } from './stateful.js';
 
 const KIND = 'flatMapGroupsWithState';
@@ -115,11 +116,54 @@ class Call implements GroupState<unknown> {
   }
 }
 
+interface Outcome {
+  readonly group: Call;
+  readonly output: unknown[];
+}
+
+/** A call with no rows is one that a timeout has caused. */
+function callGroup(params: Params, key: unknown, value: unknown, rows: unknown[]): Outcome {
+  const { fn } = params;
+  const group = new Call(params, value, rows.length === 0);
+  const results = fn(key, rows, group);
+  if (!(Symbol.iterator in Object(results))) {
+    const message = `The function must return an array or an iterable, not ${inspect(results, { depth: 0 })}.`;
+    throw new MillraceError('NOT_ITERABLE', message, { hint: 'Return [] to give no rows.' });
+  }
+  // A row is often the state itself, which the function goes on to change.
+  return { group, output: Array.from(results, (row) => copyValue(row)) };
+}
+
+/**
+ * Calls the function on copies, so that one that throws has changed nothing. The rows at fault are then set aside, and
+ * the call is made again with the others. Gives undefined if there are none.
+ */
+function callWithoutBadRows(
+  params: Params,
+  key: unknown,
+  value: unknown,
+  rows: unknown[],
+  bin: BadRecordBin,
+): Outcome | undefined {
+  const attempt = (state: unknown, some: unknown[]) => callGroup(params, key, copyValue(state), copyValue(some));
+  const first = bin.taken;
+  bin.taken += rows.length;
+  try {
+    return attempt(value, rows);
+  } catch (error) {
+    if (!isRecordsFault(error)) throw error;
+  }
+  const errors = siftRows(rows, value, (state, some) => attempt(state, some).group.value);
+  for (const [at, error] of errors) bin.add({ operator: KIND, record: rows[at], error, position: first + at });
+  const good = rows.filter((_, at) => !errors.has(at));
+  return good.length > 0 ? callGroup(params, key, value, good) : undefined;
+}
+
 export async function* updateGroups(
   params: Params,
-  { state, inputs: [input] }: UpdateInput<unknown, Box>,
+  { state, inputs: [input], badRecords }: UpdateInput<unknown, Box>,
 ): AsyncGenerator<Chunk<unknown>> {
-  const { fn, timeout, timeMs, watermarkMs } = params;
+  const { timeout, timeMs, watermarkMs } = params;
   const groups = new Map<number, unknown[]>();
   for await (const { keys, values } of input?.columns(KIND) ?? []) {
     for (let at = 0; at < keys.length; at++) {
@@ -129,19 +173,14 @@ export async function* updateGroups(
     }
   }
   const visit = (index: number, rows: unknown[], out: unknown[]): void => {
-    const group = new Call(params, state.get(index)?.[0], rows.length === 0);
-    const results = fn(state.keyAt(index), rows, group);
-    if (!(Symbol.iterator in Object(results))) {
-      throw new MillraceError(
-        'NOT_ITERABLE',
-        `The function must return an array or an iterable, not ${inspect(results, { depth: 0 })}.`,
-        {
-          hint: 'Return [] to give no rows.',
-        },
-      );
-    }
-    // A row is often the state itself, which the function goes on to change.
-    for (const row of results) out.push(copyValue(row));
+    const [key, value] = [state.keyAt(index), state.get(index)?.[0]];
+    const outcome =
+      badRecords && rows.length > 0
+        ? callWithoutBadRows(params, key, value, rows, badRecords)
+        : callGroup(params, key, value, rows);
+    if (!outcome) return;
+    const { group, output } = outcome;
+    for (const row of output) out.push(row);
     state.set(index, group.exists() || group.deadline !== NO_DEADLINE ? [group.value] : undefined);
     state.setDeadline(index, group.deadline);
   };

@@ -4,11 +4,11 @@ import type { BatchRecord } from '@millrace/common/generated/checkpoint';
 import {
   addKernel,
   call,
+  checkPartitions,
   type Flow,
   type KernelInput,
   type Lineage,
   onlyInput,
-  partitionsOf,
   type ShuffleOptions,
   StorageLevel,
 } from '@millrace/dataflow';
@@ -132,7 +132,7 @@ export function refuse(problem: string, hint: string): never {
 
 export function declareStateful<K, S>(declaration: Declaration, spec: StatefulSpec<K, S>): OpenOperator {
   const name = declaration.state(spec.settings, spec.options?.name);
-  const partitions = partitionsOf(spec.options, spec.kind);
+  const partitions = checkPartitions(spec.options?.partitions, spec.kind);
   const watermarking = sharedWatermarking(spec.inputs.map(({ node }) => node));
   const round = spec.byWindow ? Math.ceil : Math.floor;
   const own = (queryMs: number | undefined): number =>
