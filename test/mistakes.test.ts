@@ -1,5 +1,5 @@
 // What a first program gets wrong. `submit` checks no types, so each mistake must be refused or pointed out as it runs.
-import { Context, memorySink, StreamingContext } from 'millrace';
+import { Context, fileSink, fileSource, memorySink, StreamingContext } from 'millrace';
 import { runBatches, runQuery } from 'millrace/testing';
 import { afterAll, beforeAll, expect, it, onTestFinished, vi } from 'vitest';
 import { startCluster } from './cluster-harness.js';
@@ -25,6 +25,12 @@ it.each([
   [(pairs) => pairs.mapAsync(add, { concurency: 3 }), "Did you mean 'concurrency'?"],
   [(pairs) => pairs.mapWithState(add, { timeOut: '1m' }), "Did you mean 'timeout'?"],
   [(pairs) => pairs.updateStateByKey(add, { timeout: '1m' }), "updateStateByKey has no option 'timeout'"],
+  [(pairs) => pairs.reduceByKeyAndWindow(add, '2s', '1s', { invers: add }), "Did you mean 'inverse'?"],
+  [
+    (pairs) => pairs.groupByKeyAndWindow('2s', '1s', { name: 'kept' }).window('2s', '1s', { nam: 'a' }),
+    "no option 'nam'",
+  ],
+  [(pairs) => pairs.mapPartitions(add, true), 'such as { preservesPartitioning: true }'],
   [() => context.parallelize([1]).sortBy(add, { descending: true }), "Did you mean 'ascending'?"],
   [() => runBatches([1, 2], (stream) => stream), 'an array of records for each batch'],
   [() => runQuery([[1]], (rows) => rows, { outputmode: 'update' }), "Did you mean 'outputMode'?"],
@@ -32,6 +38,11 @@ it.each([
   const ssc = new StreamingContext({ context, batchInterval: '1s' });
   onTestFinished(() => ssc.stop());
   await expect(async () => mistake(ssc.queueStream([]), ssc)).rejects.toThrow(explanation);
+});
+
+it('refuses a stream that would read its own output', async () => {
+  const dir = tempDir();
+  await expect(context.readStream(fileSource(dir)).writeStream(fileSink(`${dir}/`))).rejects.toThrow('its own output');
 });
 
 it('refuses fake timers, under which a test would hang', async () => {
@@ -148,6 +159,8 @@ it('refuses, in cluster mode, the paths that would go with the attempt', async (
         () => ssc.context.readStream(rateSource()).writeStream(consoleSink(), { checkpoint: './a/b' }),
         () => ssc.context.parallelize([1]).saveAsTextFile('saved'),
         () => fileSink('out'),
+        () => fileSource('in'),
+        () => fileSource('shipped.txt'),
         () => ssc.checkpoint(process.argv[2]),
       ]) {
         try {
@@ -166,6 +179,8 @@ it('refuses, in cluster mode, the paths that would go with the attempt', async (
     "The checkpoint 'a/b'",
     "The output folder 'saved'",
     "The output folder 'out'",
+    "The input 'in'",
+    'accepted',
     'accepted',
   ]);
 });

@@ -3,6 +3,7 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { createTempFolder } from '@millrace/common';
 import { LocalBackend, localSite, MasterBackend, masterSite, serve, workerSite } from '@millrace/dashboard';
 import { jobMetrics } from '../../packages/dashboard/src/server/metrics.js';
 import { CLI, code, codeList, ROOT, table } from './page.js';
@@ -73,7 +74,11 @@ function metricTable(scraped: string): string {
 }
 
 /** Submits a job through Spark's routes, scrapes it, and kills it. */
-async function interview(master: string, worker: string): Promise<{ answers: string; metrics: string }> {
+async function interview(
+  master: string,
+  worker: string,
+  checkpoint: string,
+): Promise<{ answers: string; metrics: string }> {
   const answers: string[] = [];
   const ask = async (title: string | undefined, path: string, body?: object) => {
     const response = await fetch(master + path, body && { method: 'POST', body: JSON.stringify(body) });
@@ -90,6 +95,7 @@ async function interview(master: string, worker: string): Promise<{ answers: str
   const { submissionId } = await ask('POST /v1/submissions/create', '/v1/submissions/create', {
     action: 'CreateSubmissionRequest',
     appResource: join(ROOT, 'scripts/api/probe-job.ts'),
+    appArgs: [checkpoint],
     environmentVariables: { UNUSED: '' },
   });
   const wanted = jobMetrics([], 0).map(({ name }) => `# TYPE millrace_${name} `);
@@ -113,13 +119,15 @@ async function interview(master: string, worker: string): Promise<{ answers: str
 
 export async function askCluster(): Promise<{ answers: string; metrics: string }> {
   const children: ChildProcess[] = [];
+  const checkpoint = createTempFolder('api');
   const webUrl = (output: string): string => new URL(/http:\S+/.exec(output)?.[0] ?? '').origin;
   try {
     const master = await startDaemon(['master'], children);
     const url = /millrace:\/\/\S+/.exec(master)?.[0] ?? '';
     const worker = await startDaemon(['worker', url, '--cores', '2', '--memory', '4g'], children);
-    return await interview(webUrl(master), webUrl(worker));
+    return await interview(webUrl(master), webUrl(worker), checkpoint.path);
   } finally {
     await Promise.all(children.map((child) => child.kill('SIGINT') && once(child, 'exit')));
+    checkpoint.remove();
   }
 }

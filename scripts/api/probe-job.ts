@@ -13,5 +13,5 @@ const query = await context
   .groupBy()
   .window(tumbling('1s'))
   .agg({ rows: count() })
-  .writeStream(memorySink(), { trigger: '200ms', checkpoint: 'checkpoint' });
+  .writeStream(memorySink(), { trigger: '200ms', checkpoint: process.argv[2] });
 await query.awaitTermination();

@@ -89,3 +89,7 @@ counts.transform((rdd) => rdd.collect());
 counts.leftOuterJoin(counts).map(([, [a, b]]) => a + b);
 // @ts-expect-error The interval is required.
 new StreamingContext({ name: 'words' });
+
+// @ts-expect-error Without a format, the records are lines of text.
+fileSource<{ page: string }>('clicks');
+is<DStream<string>>()(ssc.stream(fileSource('lines')));

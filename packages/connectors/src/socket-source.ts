@@ -1,5 +1,5 @@
 import { connect, type Socket } from 'node:net';
-import { errorCode, errorMessage, MillraceError } from '@millrace/common';
+import { checkOptionNames, errorCode, errorMessage, MillraceError } from '@millrace/common';
 import { LineBuffer } from '@millrace/storage';
 import { Receiver, type ReceiverOptions } from '@millrace/streaming';
 
@@ -66,5 +66,6 @@ export function socketSource(host: string, port: number, options?: ReceiverOptio
     const given = `${JSON.stringify(host)} and ${typeof port === 'string' ? JSON.stringify(port) : port}`;
     throw new MillraceError('BAD_ARGUMENT', `A socket needs a host and a port number from 1 to 65535, not ${given}.`);
   }
+  checkOptionNames(options, 'socketSource', ['storageLevel']);
   return new SocketReceiver(host, port, options);
 }

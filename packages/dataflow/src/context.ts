@@ -1,4 +1,4 @@
-import { DRIVER_ONLY, type DriverOnly, MillraceError } from '@millrace/common';
+import { checkOptionNames, DRIVER_ONLY, type DriverOnly, MillraceError } from '@millrace/common';
 import {
   type Accumulator,
   type AccumulatorOptions,
@@ -49,6 +49,7 @@ export class RDDContext {
    * @example context.textFile('logs/*.log.gz')
    */
   textFile(path: string, partitions?: number, options?: { readonly encoding?: string }): RDD<string> {
+    checkOptionNames(options, 'textFile', ['encoding']);
     return new RDD(this, textFile(this.engine, path, checkPartitions(partitions, 'textFile'), options?.encoding));
   }
 

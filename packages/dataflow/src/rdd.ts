@@ -7,6 +7,7 @@ import {
   checkFunction,
   checkOptions,
   checkSynchronous,
+  keepsPartitioning,
   partitionsOf,
   type ShuffleOptions,
 } from './operators/arguments.js';
@@ -96,7 +97,7 @@ export class RDD<out T> extends RDDActions<T> {
     fn: (records: IterableIterator<T>) => PartitionResult<U>,
     options?: { readonly preservesPartitioning?: boolean },
   ): RDD<U> {
-    return this.#next(mapPartitions(this.lineage, 'mapPartitions', fn, options?.preservesPartitioning ?? false));
+    return this.#next(mapPartitions(this.lineage, 'mapPartitions', fn, keepsPartitioning(options, 'mapPartitions')));
   }
 
   /**
@@ -110,7 +111,7 @@ export class RDD<out T> extends RDDActions<T> {
   ): RDD<U> {
     const name = 'mapPartitionsWithIndex';
     const compute = call(withIndexKernel<T, U>, checkFunction(fn, name));
-    return this.#next(addKernel(this.lineage, name, compute, options?.preservesPartitioning ?? false));
+    return this.#next(addKernel(this.lineage, name, compute, keepsPartitioning(options, name)));
   }
 
   /**
@@ -192,7 +193,7 @@ export class RDD<out T> extends RDDActions<T> {
    * @example errors.coalesce(1)
    */
   coalesce(partitions: number, options?: { readonly shuffle?: boolean | undefined }): RDD<T> {
-    const { shuffle } = checkOptions(options, 'coalesce', '{ shuffle: true }');
+    const { shuffle } = checkOptions(options, 'coalesce', '{ shuffle: true }', ['shuffle']);
     return this.#next(
       shuffle ? layout.repartition(this.lineage, 'coalesce', partitions) : layout.coalesce(this.lineage, partitions),
     );

@@ -99,6 +99,7 @@ function tlsFailure(reason: string, address: string): MillraceError | undefined 
 
 function plainly(reason: string): string {
   if (reason.includes('ECONNREFUSED')) return 'the connection was refused';
+  if (reason.includes('does not implement the method')) return 'it is still starting, or is another kind of process';
   if (reason.startsWith('Deadline exceeded')) return 'it did not answer in time';
   if (/^(Connection dropped|Call cancelled|read ECONNRESET|write EPIPE)/.test(reason)) return 'the connection was lost';
   if (/Last error: (Failed to connect|.*Protocol error)/.test(reason)) {

@@ -1,9 +1,18 @@
-import { checkChoice, checkOptionNames, type Duration, parseDuration } from '@millrace/common';
+import { existsSync } from 'node:fs';
+import {
+  checkChoice,
+  checkOptionNames,
+  checkOutlastsDriver,
+  type Duration,
+  MillraceError,
+  parseDuration,
+} from '@millrace/common';
 import { checkInteger } from '@millrace/dataflow';
 import { absoluteLocation, checkEncoding, openStore } from '@millrace/storage';
 import type { Source } from '@millrace/streaming';
 import { CSV_SOURCE_OPTIONS, type CsvSourceOptions, csvOptions } from './csv/options.js';
 import { type FileOffset, FilePlanner } from './file-planner.js';
+import { isWrittenBy } from './file-sink.js';
 import { type FileFormat, FORMAT_NAMES } from './formats.js';
 import { passOverExisting } from './pass-over.js';
 import { type FileSplit, readFileSplit } from './read-pieces.js';
@@ -39,22 +48,35 @@ const OPTIONS = [
   ...CSV_SOURCE_OPTIONS,
 ];
 
+/** In cluster mode, a relative path can mean only a file that `--files` has shipped. */
+function inputLocation(dir: string): string {
+  const location = absoluteLocation(dir);
+  return existsSync(location) ? location : checkOutlastsDriver(location, 'The input');
+}
+
 /**
  * The records of the files in a folder or a glob: those that are there, those that come later, and what is appended to
  * them, each once.
  *
  * @example ssc.stream(fileSource<Click>('clicks', { format: 'jsonl' }))
  */
-export function fileSource(dir: string, options?: FileSourceOptions & { readonly format?: 'text' }): Source<string>;
+export function fileSource<T extends string = string>(
+  dir: string,
+  options?: FileSourceOptions & { readonly format?: 'text' },
+): Source<NoInfer<T>>;
 export function fileSource<T = Record<string, string>>(
   dir: string,
   options: FileSourceOptions & { readonly format: 'csv' },
 ): Source<T>;
-export function fileSource<T = unknown>(dir: string, options?: FileSourceOptions): Source<T>;
+export function fileSource<T = unknown>(
+  dir: string,
+  options: FileSourceOptions & { readonly format: FileFormat },
+): Source<T>;
+export function fileSource(dir: string, options?: FileSourceOptions): Source<unknown>;
 export function fileSource(dir: string, options: FileSourceOptions = {}): Source<unknown> {
   checkOptionNames(options, 'fileSource', OPTIONS);
   const settings = {
-    pattern: absoluteLocation(dir),
+    pattern: inputLocation(dir),
     format: checkChoice(options.format, 'fileSource: format', FORMAT_NAMES),
     maxFilesPerBatch: checkInteger(options.maxFilesPerBatch ?? 10_000, 'fileSource: maxFilesPerBatch', 1),
     maxRecordsPerBatch: checkInteger(
@@ -73,6 +95,10 @@ export function fileSource(dir: string, options: FileSourceOptions = {}): Source
     identity: settings.pattern,
     read: readFileSplit,
     async open(context) {
+      if (isWrittenBy(context, settings.pattern)) {
+        const message = `This stream reads ${settings.pattern} and writes to it too, so it would read its own output without end.`;
+        throw new MillraceError('OUTPUT_CONFLICT', message, { hint: 'Give the sink a folder of its own.' });
+      }
       // A location of an unknown kind is refused at the start, not in the first batch.
       await openStore(settings.pattern);
       if (options.newFilesOnly) await passOverExisting(context, settings);

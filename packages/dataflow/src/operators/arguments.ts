@@ -51,10 +51,20 @@ export function checkOptions<O extends object>(
   options: O | undefined,
   operator: string,
   example: string,
-  known?: readonly (keyof O & string)[],
+  known: readonly (keyof O & string)[],
 ): Partial<O> {
   if (options !== undefined && (typeof options !== 'object' || options === null))
     throw new MillraceError('BAD_ARGUMENT', `${operator} takes options such as ${example}, not ${String(options)}.`);
-  if (known) checkOptionNames(options, operator, known);
+  checkOptionNames(options, operator, known);
   return options ?? {};
+}
+
+export function keepsPartitioning(
+  options: { readonly preservesPartitioning?: boolean } | undefined,
+  operator: string,
+): boolean {
+  return (
+    checkOptions(options, operator, '{ preservesPartitioning: true }', ['preservesPartitioning'])
+      .preservesPartitioning ?? false
+  );
 }

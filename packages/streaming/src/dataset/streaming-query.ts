@@ -1,4 +1,11 @@
-import { DRIVER_ONLY, type DriverOnly, type Duration, MillraceError, parseDuration } from '@millrace/common';
+import {
+  checkOptionNames,
+  DRIVER_ONLY,
+  type DriverOnly,
+  type Duration,
+  MillraceError,
+  parseDuration,
+} from '@millrace/common';
 import type { Sink } from '../connector.js';
 import type { DeadLetter } from '../loop/dead-letters.js';
 import type { Lifecycle } from '../loop/lifecycle.js';
@@ -108,6 +115,7 @@ export class StreamingQuery {
 
   /** A running batch is abandoned, and runs again from the checkpoint. A graceful stop first finishes all that was received. */
   stop(options?: { readonly graceful?: boolean }): Promise<void> {
+    checkOptionNames(options, 'stop', ['graceful']);
     return this.#lifecycle.stop(options?.graceful ?? false);
   }
 }

@@ -1,4 +1,11 @@
-import { DRIVER_ONLY, type DriverOnly, type Duration, MillraceError, parseDuration } from '@millrace/common';
+import {
+  checkOptionNames,
+  DRIVER_ONLY,
+  type DriverOnly,
+  type Duration,
+  MillraceError,
+  parseDuration,
+} from '@millrace/common';
 import {
   type AsyncMapper,
   call,
@@ -251,6 +258,7 @@ export class DStream<out T> {
    * @example lines.window('30s', '10s')
    */
   window(length: Duration, slide?: Duration, options?: WindowOptions): DStream<T> {
+    checkOptionNames(options, 'window', ['name']);
     return new DStream(
       this.graph,
       windowNode({ graph: this.graph, parent: this.node, kind: 'window', length, slide, options }),
@@ -269,6 +277,7 @@ export class DStream<out T> {
     slide?: Duration,
     options?: ReduceWindowOptions<K, V>,
   ): DStream<[K, V]> {
+    checkOptionNames(options, 'reduceByKeyAndWindow', ['inverse', 'filter', 'partitions', 'name']);
     return this.#reduceWindow('reduceByKeyAndWindow', length, slide, { ...options, reduce: fn });
   }
 
@@ -279,8 +288,9 @@ export class DStream<out T> {
     slide?: Duration,
     options?: WindowOptions & ShuffleOptions,
   ): DStream<[K, V[]]> {
+    checkOptionNames(options, 'groupByKeyAndWindow', ['partitions', 'name']);
     const spec = { graph: this.graph, parent: this.node, kind: 'groupByKeyAndWindow', length, slide, options };
-    return new DStream(this.graph, windowNode(spec)).groupByKey(options);
+    return new DStream(this.graph, windowNode(spec)).groupByKey({ partitions: options?.partitions });
   }
 
   /** @example sizes.reduceByWindow((a, b) => Math.max(a, b), '1m') */
@@ -291,6 +301,7 @@ export class DStream<out T> {
     slide?: Duration,
     options?: WindowOptions & Pick<ReduceWindowOptions<null, V>, 'inverse'>,
   ): DStream<V> {
+    checkOptionNames(options, 'reduceByWindow', ['inverse', 'name']);
     const reduction = { ...options, ...ONE_PARTITION, reduce: fn };
     return this.map(underOneKey)
       .#reduceWindow('reduceByWindow', length, slide, reduction)
@@ -303,6 +314,7 @@ export class DStream<out T> {
    * @example errors.countByWindow('1m', '10s')
    */
   countByWindow(length: Duration, slide?: Duration, options?: WindowOptions): DStream<number> {
+    checkOptionNames(options, 'countByWindow', ['name']);
     const reduction: Reduction<null, number> = { ...options, ...ONE_PARTITION, reduce: add, whenEmpty: [[null, 0]] };
     return this.map(oneUnderOneKey)
       .#reduceWindow('countByWindow', length, slide, reduction)
@@ -315,6 +327,7 @@ export class DStream<out T> {
     slide?: Duration,
     options?: WindowOptions & ShuffleOptions,
   ): DStream<[T, number]> {
+    checkOptionNames(options, 'countByValueAndWindow', ['partitions', 'name']);
     return this.map(withOne).#reduceWindow('countByValueAndWindow', length, slide, { ...options, reduce: add });
   }
 
