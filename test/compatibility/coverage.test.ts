@@ -56,7 +56,7 @@ test('each kind and version that this build writes has a fixture', async () => {
   expect(lacking(needed, found)).toEqual([]);
 });
 
-test('the fixtures hold each kind of log entry, and edits as well as whole state', async () => {
+test('the fixtures hold each kind of log entry and file, and edits as well as whole state', async () => {
   const keys = journals.flatMap(({ entries }) => [...entries.keys()].map((key) => key.split('/')[0]));
   const kinds = [
     'query',
@@ -71,6 +71,8 @@ test('the fixtures hold each kind of log entry, and edits as well as whole state
     'process',
   ];
   expect(lacking(kinds, keys)).toEqual([]);
+  const endings = stored.map(({ path }) => path.split('.').at(-1));
+  expect(lacking(['base', 'tail', 'records', 'wal', 'manifest', 'staged', 'columns'], endings)).toEqual([]);
   const partCounts = new Set();
   for (const { path } of stored.filter(({ path }) => /\.(changes|snapshot)$/.test(path))) {
     for await (const frame of readSealed(await openStore(path), '', 'STAT')) {

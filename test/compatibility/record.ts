@@ -4,6 +4,7 @@
 import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { encodeValue, hashKey } from '@millrace/serde';
+import { openStore } from '@millrace/storage';
 import { Etcd3 } from 'etcd3';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { etcd } from '../../scripts/services/etcd.js';
@@ -11,6 +12,7 @@ import { kafka } from '../../scripts/services/kafka.js';
 import { postgres } from '../../scripts/services/postgres.js';
 import { clusterAt, startMaster } from '../cluster-harness.js';
 import { CLI, ROOT, runMillrace, start, tempDir, until } from '../harness.js';
+import { useRemoteStore } from '../services/fixtures/remote-stores.js';
 import { sqlAt, useService } from '../services/harness.js';
 import { range, useJavaClient, valued } from '../services/kafka/harness.js';
 import { FOLDER, feedWords } from './releases.js';
@@ -31,13 +33,13 @@ function record(name, make) {
     const env = { ...process.env, TMPDIR: tempDir(), FIXTURE: `/srv/${name}` };
     const inNamespace = ['--map-root-user', '--mount', 'sh', '-c', 'mount --bind "$0" /srv && exec "$@"', srv];
     const millrace = (...args) => start('unshare', [...inNamespace, process.execPath, CLI, ...args], { env });
-    const step = async (step, address = '') => {
+    const step = async (step, address = '', folder = '/srv') => {
       const job = millrace(
         'submit',
         '--master',
         'local[2]',
         '/srv/programs/main.ts',
-        '/srv',
+        folder,
         step,
         `${name}=${address}`,
       );
@@ -50,7 +52,7 @@ function record(name, make) {
 }
 
 const STEPS = {
-  ...{ dstreams: ['crash'], rate: ['crash'], receivers: ['begin', 'crash', 'crashAgain'] },
+  ...{ rate: ['crash'], receivers: ['begin', 'crash', 'crashAgain'] },
   ...Object.fromEntries(['append', 'update', 'complete', 'files'].map((name) => [name, ['begin', 'crash']])),
 };
 for (const [name, steps] of Object.entries(STEPS)) {
@@ -111,6 +113,22 @@ record('master', async (rig) => {
     return unfinished && operators[0].name === 'renamed';
   });
   await cut();
+});
+
+// A bucket cannot append, so this checkpoint's log has tails. It is kept as files, and resumed from a disk.
+describe('in a bucket', () => {
+  useRemoteStore('s3');
+  record('dstreams', async ({ dir, step }) => {
+    await step('crash', '', 's3://millrace');
+    const [bucket, disk] = [await openStore('s3://millrace/dstreams'), await openStore(dir)];
+    const copy = async (folder) => {
+      for (const { name, kind } of await bucket.list(folder)) {
+        const path = `${folder}/${name}`;
+        await (kind === 'directory' ? copy(path) : disk.write(path, await bucket.read(path)));
+      }
+    };
+    await copy('checkpoint');
+  });
 });
 
 describe('services', () => {

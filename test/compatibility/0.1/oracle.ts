@@ -52,8 +52,8 @@ function dstreams({ results, ...rest }) {
 
 const [left, right] = [LEFT, RIGHT].map((batches) =>
   batches
-    .slice(0, -1)
     .flat()
+    .filter((row) => row.key !== 'end')
     .sort((a, b) => a.time - b.time),
 );
 const groups = keysOf(left, (row) => row.key).map((key) => [key, left.filter((row) => row.key === key)]);
@@ -145,6 +145,7 @@ export const CHECKS = {
       rows: ['plain,', 'wide,', 'packed,', 'json,', 'csv,', 'single,']
         .flatMap((name) => numbered(name, [1, 2, 3]))
         .concat(numbered('fresh,', [2, 3]))
+        .map((row) => `${row},${['begin', 'crash', 'resume'][row.at(-1) - 1]}`)
         .sort(),
       letters: [
         ['{bad 1', 'a.jsonl:2'],

@@ -49,9 +49,10 @@ export async function files(context: Context, dir: string, step: Step) {
       context.readStream(fileSource(`${dir}/input/single.log`), { name: 'single' }),
       context.readStream(fileSource(`${dir}/input/fresh`, { newFilesOnly: true }), { name: 'fresh' }),
     )
-    // Only the columns that the sink has stored can put the later rows in the same order.
+    // Only the columns that the sink has stored can put the later rows in the same order. A row's step shows
+    // whether its staged file was published, or made again.
     .map((line) => line.split(' '))
-    .map(([name, n]) => (step === 'resume' ? { n, name } : { name, n }))
+    .map(([name, n]) => (step === 'resume' ? { step, n, name } : { name, n, step }))
     .writeStream(fileSink(`${dir}/output`, { format: 'csv' }), {
       checkpoint: `${dir}/checkpoint`,
       deadLetters: fileSink(`${dir}/rejected`, { format: 'jsonl' }),
@@ -60,7 +61,7 @@ export async function files(context: Context, dir: string, step: Step) {
   await query.awaitTermination();
   return {
     rows: linesIn(`${dir}/output`)
-      .filter((line) => line !== 'name,n')
+      .filter((line) => line !== 'name,n,step')
       .sort(),
     letters: linesIn(`${dir}/rejected`)
       .map((line) => JSON.parse(line))

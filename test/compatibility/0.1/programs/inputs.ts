@@ -20,15 +20,14 @@ export const KEYS = [
 export const VALUES = [
   ...KEYS,
   ...[-0, 127, 128, '\ud800', 'é'.repeat(1100), /a+/gi, new Map([[1, 'a']]), new Set(['b', 2])],
-  ...[
-    new Float64Array([1.5]),
-    new Int16Array([-2]),
-    Uint8Array.of(3),
-    new ArrayBuffer(2),
-    new DataView(new ArrayBuffer(1)),
-  ],
+  ...[Uint8Array, Uint8ClampedArray, Int8Array, Uint16Array, Int16Array].map((Type) => Type.of(1, 2)),
+  ...[Uint32Array, Int32Array, Float32Array, Float64Array].map((Type) => Type.of(1, 2)),
+  ...[BigUint64Array.of(1n), BigInt64Array.of(-1n), new ArrayBuffer(2), new DataView(new ArrayBuffer(1))],
   Object.assign(Object.create(null), { bare: true }),
-  Object.assign(new RangeError('too far'), { stack: 'RangeError: too far', code: 'FAR' }),
+  ...[Error, EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError]
+    .map((Type) => new Type('wrong', { cause: 'why' }))
+    .concat(new AggregateError([1], 'many'))
+    .map((error) => Object.assign(error, { stack: 'no stack', code: 'CODE' })),
   ...[1, -300, 70_000, 0.5].map((step) => range(20).map((n) => n * step)),
   ...[range(20).map(String), range(20).map((n) => [n, `${n}`]), range(20).map((n) => ({ n, even: n % 2 === 0 }))],
 ];
@@ -51,9 +50,16 @@ const rowsOf = (batch: number, count: number, salt: number): Row[] =>
 /** It closes every window, and takes part in none. */
 const END: Row[] = [{ key: 'end', time: START + 30 * 86_400_000, value: 0 }];
 
-/** A minute a batch, each with one row of the batch before. The recording dies in batch 5. */
+/**
+ * A minute a batch, each with one row of the batch before. The recording dies in batch 5. This side's end comes before
+ * that, so the last windows close only if its latest event time has been kept.
+ */
 export const LEFT = [
-  ...range(9).map((at) => [...rowsOf(at, 16, 0), ...(at > 0 ? rowsOf(at - 1, 16, 0).slice(-1) : [])]),
-  END,
+  ...range(9).map((at) => [
+    ...rowsOf(at, 16, 0),
+    ...(at > 0 ? rowsOf(at - 1, 16, 0).slice(-1) : []),
+    ...(at === 4 ? END : []),
+  ]),
+  [],
 ];
 export const RIGHT = [...range(9).map((at) => rowsOf(at, 4, 3001)), END];
