@@ -4,6 +4,7 @@ import { errorMessage, MillraceError } from '@millrace/common';
 import type { BadRecord, Chunk } from '@millrace/dataflow';
 import { CR, decodeValid, endOfLine, LF, splitValid } from '@millrace/storage';
 import { jsonReaderFor } from '../json/json-reader.js';
+import { parseJson } from '../json/parse.js';
 import { MISS } from '../json/values.js';
 
 /** What a line that holds no record gives. */
@@ -14,7 +15,7 @@ function parseLine(line: string): unknown {
   const text = line.trim();
   if (text === '[' || text === '{')
     throw new Error('it starts a JSON document that spans lines, which `jq -c` can convert');
-  return text === '' ? NO_RECORD : JSON.parse(text);
+  return text === '' ? NO_RECORD : parseJson(text);
 }
 
 export function isWholeJson(line: string): boolean | undefined {

@@ -1,6 +1,7 @@
 // Turns the body of one response into records.
 import { errorMessage, formatSize, MillraceError } from '@millrace/common';
 import { LineBuffer } from '@millrace/storage';
+import { parseJson } from '../json/parse.js';
 
 const [LF, CR] = [0x0a, 0x0d];
 
@@ -70,7 +71,7 @@ export class JsonLinesParser extends FeedParser<unknown> {
   protected line(text: string): void {
     if (text.trim() === '') return;
     try {
-      this.records.push(JSON.parse(text));
+      this.records.push(parseJson(text));
     } catch (error) {
       this.refuse(
         new MillraceError('BAD_RECORD', `A line from ${this.options.source} is not JSON: ${errorMessage(error)}`),

@@ -1,4 +1,5 @@
 // Reads single JSON values from bytes. It knows the common spellings, and leaves the others to `JSON.parse`.
+import { parseJson } from './parse.js';
 
 /** The bytes are not what was expected. They may still be JSON. */
 export const MISS = Symbol('miss');
@@ -120,7 +121,7 @@ export class Values {
     if (text.includes('\uFFFD')) return MISS;
     this.at = end;
     try {
-      return JSON.parse(text);
+      return parseJson(text);
     } catch {
       return MISS;
     }

@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { errorMessage } from '@millrace/common';
 import type { Chunk } from '@millrace/dataflow';
 import { type JsonReader, jsonReaderFor } from '../../json/json-reader.js';
+import { parseJson } from '../../json/parse.js';
 import { MISS } from '../../json/values.js';
 import type { TopicPartition } from '../protocol/log-requests.js';
 import { nameOf } from '../protocol/log-requests.js';
@@ -43,11 +44,11 @@ function parseText(bytes: Buffer, start: number, end: number): string {
   return text;
 }
 
-function parseJson(reader: JsonReader, bytes: Buffer, start: number, end: number): unknown {
+function readJson(reader: JsonReader, bytes: Buffer, start: number, end: number): unknown {
   const known = reader.isResting ? MISS : reader.read(bytes, start, end);
   if (known !== MISS && reader.at === end) return known;
   const hasByteOrderMark = bytes[start] === 0xef && bytes[start + 1] === 0xbb && bytes[start + 2] === 0xbf;
-  const value: unknown = JSON.parse(parseText(bytes, hasByteOrderMark ? start + 3 : start, end));
+  const value = parseJson(parseText(bytes, hasByteOrderMark ? start + 3 : start, end));
   if (reader.isResting) reader.passedOver(1);
   else reader.learn(value, bytes, start, end);
   return value;
@@ -61,7 +62,7 @@ function parserOf(format: KafkaFormat, what: string): Parse {
   if (typeof format === 'function') return (bytes, start, end) => format(parseBytes(bytes, start, end));
   if (format !== 'json') return { text: parseText, bytes: parseBytes }[format];
   const reader = jsonReaderFor(what);
-  return (bytes, start, end) => parseJson(reader, bytes, start, end);
+  return (bytes, start, end) => readJson(reader, bytes, start, end);
 }
 
 /** Undefined unless they end just where their record does. */
