@@ -5,7 +5,7 @@ import { join } from 'node:path';
 const kept: unknown[] = [];
 
 export function leakMemory(): void {
-  kept.push(new Array(2048).fill(0.5));
+  kept.push(new Array(32_768).fill(0.5));
 }
 
 /** A timer, a descriptor and a file. */

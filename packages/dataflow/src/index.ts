@@ -5,6 +5,7 @@ export type * from './daemon.js';
 export type * from './engine.js';
 export * as dataflowKernels from './kernels.js';
 export * from './lineage.js';
+export { checkLaunchPart, MAX_LAUNCH_PART_BYTES } from './message-limits.js';
 export * from './node.js';
 export { count } from './operators/actions.js';
 export * from './operators/arguments.js';

@@ -1,6 +1,7 @@
 import { decodeValue, encodeValue, loadClosure, serializeClosure } from '@millrace/serde';
 import { type AccumulatorRef, DriverAccumulator, type Merge, TaskAccumulator } from './accumulator.js';
 import { type BroadcastRef, DriverBroadcast, loadBroadcast } from './broadcast.js';
+import { checkLaunchPart } from './message-limits.js';
 import { joinFrames, splitFrames } from './task/frames.js';
 import type { ThreadHost } from './task/task.js';
 
@@ -22,7 +23,7 @@ export function packCode(value: unknown): PackedCode {
   const closure = serializeClosure(value);
   const handles = closure.handles as (DriverBroadcast<unknown> | DriverAccumulator<unknown>)[];
   return {
-    bytes: joinFrames([closure.bytes, encodeValue(handles.map((handle) => handle.ref))]),
+    bytes: checkLaunchPart('code', joinFrames([closure.bytes, encodeValue(handles.map((handle) => handle.ref))])),
     broadcasts: handles.filter((handle) => handle instanceof DriverBroadcast),
     accumulators: handles.filter((handle) => handle instanceof DriverAccumulator),
   };

@@ -44,3 +44,15 @@ test('peers that come and go together make one message, which no later one overt
     { $case: 'peers', value: { joined: [], left: ['b', 'c'] } },
   ]);
 });
+
+test('sends tasks apart when their input is too much for one message, and the code once', () => {
+  const sent = [];
+  const executor = new AttachedExecutor({ id: 'a' }, { send: ({ message }) => sent.push(message.value) });
+  const task = { plan: new Uint8Array(200 * 2 ** 20) };
+  executor.launch({ bytes: 'code', broadcasts: [] }, [task, task, task]);
+  expect(sent.map(({ code, tasks }) => [code, tasks.length])).toEqual([
+    ['code', 1],
+    [undefined, 1],
+    [undefined, 1],
+  ]);
+});

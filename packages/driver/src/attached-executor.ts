@@ -1,5 +1,5 @@
 import type { ExecutorInfo, Peers, Release, TaskSpec, ToDriver, ToExecutor } from '@millrace/common/generated/executor';
-import type { PackedCode } from '@millrace/dataflow';
+import { MAX_LAUNCH_PART_BYTES, type PackedCode } from '@millrace/dataflow';
 import type { Link } from '@millrace/rpc';
 
 export type ExecutorLink = Link<ToExecutor, ToDriver>;
@@ -38,6 +38,11 @@ export class AttachedExecutor {
   }
 
   launch(code: PackedCode, tasks: TaskSpec[]): void {
+    // One message could not carry them all.
+    if (tasks.length > 1 && tasks.reduce((bytes, { plan }) => bytes + plan.length, 0) > MAX_LAUNCH_PART_BYTES) {
+      for (const task of tasks) this.launch(code, [task]);
+      return;
+    }
     this.#sendBroadcasts(code);
     const known = this.#lastCode?.deref() === code;
     this.#lastCode = new WeakRef(code);

@@ -8,7 +8,7 @@ import {
   systemClock,
   unreachable,
 } from '@millrace/common';
-import { applyAccumulated, type Engine, type Job, packCode } from '@millrace/dataflow';
+import { applyAccumulated, checkLaunchPart, type Engine, type Job, packCode } from '@millrace/dataflow';
 import { decodeValue, encodeValue } from '@millrace/serde';
 import { Daemons } from './daemons.js';
 import { Roster } from './roster.js';
@@ -58,7 +58,7 @@ export class Driver implements Engine {
           }
         : undefined,
       pack: packCode,
-      encode: encodeValue,
+      encode: (plan) => checkLaunchPart('input', encodeValue(plan)),
     });
     this.telemetry = new Collector(config, this.roster, (taskId) => this.#scheduler.attempt(taskId), this.ended);
     this.roster.on('added', (executor) => {

@@ -1,6 +1,7 @@
 import { required, unreachable } from '@millrace/common';
 import type { CachedPartition, TaskOutput, TaskSpec } from '@millrace/common/generated/executor';
 import { decodeValue, encodeValue } from '@millrace/serde';
+import { checkResultSize } from '../message-limits.js';
 import { type Compute, type Consumer, invoke } from '../node.js';
 import type { LoadedCode } from '../packed-code.js';
 import { closeSpillFiles } from '../spill/spill-file.js';
@@ -79,11 +80,13 @@ export async function runTask(
   const setAside = code.badRecordLimits && new SetAside(code.badRecordLimits);
   const flow = open(await decodeValue<TaskPlan>(plan), code, task, cached, setAside) as Flow<never>;
   const value = encodeValue(await invoke(code.consumer, { flow, task }).finally(() => closeSpillFiles(task)));
+  const amounts = accumulated();
+  checkResultSize(value.length + amounts.length);
   return {
     value,
     shuffleBlocks: task.shuffleBlocks,
     cached,
-    accumulated: accumulated(),
+    accumulated: amounts,
     setAside: (await setAside?.all()) ?? [],
   };
 }
