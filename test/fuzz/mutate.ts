@@ -34,6 +34,7 @@ function mutateOnce(random: Random, bytes: Buffer, tokens: readonly Buffer[]): B
     () => splice(1, token),
     () => splice(0, token),
     () => splice(length),
+    () => splice(random.below(bytes.length - at)),
     () => splice(length, random.bytes(length)),
     () => splice(random.pick([0, length]), bytes.subarray(random.below(bytes.length)).subarray(0, length)),
     () => splice(bytes.length),

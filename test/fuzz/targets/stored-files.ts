@@ -69,7 +69,7 @@ export const commitLog: Target = async (random, dir) => {
   for (let id = 0; id < 4; id++) {
     const inputs = { in: { end: encodeValue(id), records: id } };
     const batch = { id, timeMs: 100 * id, inputs, attempts: 1, final: false };
-    ledger.set(`file${id}`, random.bytes(random.below(700)));
+    ledger.set(`file${id}`, random.bytes(300 + random.below(900)));
     for (const step of ['logPlan', 'logCommit'] as const) {
       await checkpoint[step](batch);
       states.push(await readStored(store));
@@ -77,12 +77,13 @@ export const commitLog: Target = async (random, dir) => {
   }
   await checkpoint.close();
   const path = join(dir, 'log', readdirSync(join(dir, 'log'))[0] ?? '');
-  const original = readFileSync(path);
-  const frames = soundFrames(original);
+  const longest = readFileSync(path);
   return (random) => {
-    const isMended = random.oneIn(2);
-    const kept = frames.slice(0, 1 + random.below(frames.length));
-    const input = isMended ? insideFrame(random, fileOf(original, kept), mutate) : mutate(random, original);
+    const isMended = random.oneIn(3);
+    // The rules for a torn tail depend on how near to the end the damage is.
+    const frames = soundFrames(longest).slice(0, 1 + random.below(states.length));
+    const original = fileOf(longest, frames);
+    const input = isMended ? insideFrame(random, original, mutate) : mutate(random, original);
     async function check() {
       writeFileSync(path, input);
       const stored = await attempt(join(dir, 'log'), () => readStored(store));
