@@ -8,7 +8,7 @@ const PROJECT = {
   'tsconfig.json': JSON.stringify({
     compilerOptions: {
       ...{ strict: true, noEmit: true, module: 'nodenext', target: 'es2022', lib: ['es2022'] },
-      ...{ types: ['node'], typeRoots: [join(ROOT, 'node_modules/@types')] },
+      ...{ types: ['node'] },
     },
   }),
   'connectors.ts': `
@@ -60,7 +60,11 @@ it.each(Object.keys(SOURCES))(
   { timeout: 300_000 },
   async (source) => {
     const dir = tempDir(PROJECT);
-    await succeed('npm', ['install', '--prefer-offline', await SOURCES[source]()], dir);
+    const install = ['install', '--prefer-offline', '@types/node@20', await SOURCES[source]()];
+    const installed = await run('npm', install, { cwd: dir });
+    expect(installed.code, installed.stderr).toBe(0);
+    // Yarn refuses what npm only warns of. light-my-request, which fastify needs, is held at 6.6 for this.
+    if (source === 'npm pack') expect(installed.stderr).not.toContain('EBADENGINE');
     await succeed(join(ROOT, 'node_modules/.bin/tsc'), ['-p', '.'], dir);
     const output = await succeed(
       'node_modules/.bin/millrace',
