@@ -1,6 +1,8 @@
+import { once } from 'node:events';
 import { appendFileSync, existsSync, readdirSync, readFileSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { dirname, join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { linesIn } from './compatibility/0.1/programs/common.js';
 import { ROOT, startMillrace, tempDir, until } from './harness.js';
 
@@ -41,4 +43,32 @@ test('the word totals example goes on after SIGKILL', async () => {
       .map(({ word, added, total }) => `${word} ${added} ${total}`)
       .sort(),
   ).toEqual(['be 1 3', 'be 2 2', 'not 1 1', 'or 1 1', 'quick 1 1', 'to 2 2']);
+});
+
+test('the alerts example looks up the hosts with three errors in a minute, through a failing service', async () => {
+  const errors = (minute, host, count) => `2030-01-01T10:0${minute}:30Z ERROR ${host} broken\n`.repeat(count);
+  const log = `${errors(0, 'a', 3)}${errors(0, 'b', 2)}  at a stack\n${errors(1, 'c', 4)}2030-01-01T10:05:00Z INFO a\n`;
+  const data = tempDir({ 'logs/app.log': log });
+  let asked = 0;
+  const service = createServer(({ url }, response) => {
+    response.statusCode = asked++ === 0 ? 503 : url === '/owners/a' ? 200 : 404;
+    response.end('{"team":"shop"}');
+  });
+  onTestFinished(() => void service.close());
+  await once(service.listen(0, '127.0.0.1'), 'listening');
+  const program = [join(ROOT, 'examples/alerts/job.ts'), data, `http://127.0.0.1:${service.address().port}`];
+  const job = startMillrace(['submit', '--master', 'local[1]', '--conf', 'task.maxFailures=1', ...program]);
+  const alerts = () => (existsSync(join(data, 'alerts')) ? linesIn(join(data, 'alerts')) : []);
+  await until(
+    () => alerts().length > 0,
+    () => job.stderr,
+  );
+  expect(
+    alerts()
+      .toSorted()
+      .map((line) => JSON.parse(line)),
+  ).toEqual([
+    { host: 'a', minute: '2030-01-01T10:00:00.000Z', errors: 3, team: 'shop' },
+    { host: 'c', minute: '2030-01-01T10:01:00.000Z', errors: 4, team: null },
+  ]);
 });

@@ -1,13 +1,16 @@
 // The sink's rules, on a real server. Rows are read back through the plain client.
 
+import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
+import { pipeline } from 'node:stream';
 import { inspect } from 'node:util';
 import { Context, StreamingContext } from 'millrace';
 import { postgresSink } from 'millrace/postgres';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { postgres } from '../../scripts/services/postgres.js';
+import { startCluster } from '../cluster-harness.js';
 import { copyJob } from '../feed-harness.js';
 import { until } from '../harness.js';
 import { sqlAt, useService } from './harness.js';
@@ -211,7 +214,6 @@ describe('rows', () => {
       [append, [2, 'a'], /an array of 2/],
       [append, 'text', /a string/],
       [upsert, { name: 'a' }, /"n" of "strict": it is part of the key/],
-      [await open({ table: 'strict', key: 'name' }), { n: 2, name: 'a' }, /no unique or exclusion constraint/],
     ]) {
       await expect(write(0, [[{ n: 1, name: 'one' }], [record]])).rejects.toThrow(message);
     }
@@ -227,6 +229,7 @@ test('a wrong table, column or password fails at the start, without the password
   for (const [options, url, code] of [
     [{ table: 'Known' }, server.address, 'POSTGRES_NO_TABLE'],
     [{ table: 'known', key: 'm' }, server.address, 'POSTGRES_NO_COLUMN'],
+    [{ table: 'known', key: 'n' }, server.address, 'POSTGRES_REFUSED'],
     [{ table: 'known', columns: ['m'] }, server.address, 'POSTGRES_NO_COLUMN'],
     [{ table: 'known', keys: 'n' }, server.address, 'BAD_ARGUMENT'],
     [{ table: 'known', tls: {} }, `${server.address}?sslmode=disable`, 'POSTGRES_REFUSED'],
@@ -238,6 +241,30 @@ test('a wrong table, column or password fails at the start, without the password
     expect(error.code).toBe(code);
     expect(inspect(error)).not.toMatch(new RegExp(`hunter2|${new URL(server.address).password}`));
   }
+});
+
+test("status and the driver's log say why a batch waits, when a task cannot reach the server", async () => {
+  await sql('CREATE TABLE awaited (n int)');
+  const url = new URL(server.address);
+  const port = Number(url.port);
+  const clients = [];
+  const relay = createServer((client) => {
+    clients.push(client);
+    pipeline(client, connect(port, '127.0.0.1'), client, () => {});
+  });
+  onTestFinished(() => void relay.close());
+  await once(relay.listen(0, '127.0.0.1'), 'listening');
+  url.port = String(relay.address().port);
+  const cluster = await startCluster({ workers: 1, cores: 1 });
+  const driver = copyJob({ awaited: ['rate', { rowsPerSecond: 2000 }] }, url.href).submit(cluster.url);
+  await until(async () => (await numbersIn('awaited')).length > 0);
+  relay.close();
+  // The driver connected first. It keeps its connection, so only the task can know.
+  for (const client of clients.slice(1)) client.destroy();
+  await driver.waitFor(/On executor 0: Cannot .*ECONNREFUSED.* Trying again/);
+  await cluster.untilStatus(({ applications }) =>
+    /^(Held up|Stalled)\. Batch \d+ .*ECONNREFUSED/.test(applications[0].verdict),
+  );
 });
 
 test('a submitted job is exact when its server and driver are killed, and a frozen driver wakes', async () => {

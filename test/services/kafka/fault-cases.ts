@@ -34,6 +34,29 @@ export function faultCases({ broker, java }) {
     return (await client.query(sql).finally(() => client.end())).rows;
   }
 
+  it('runs the sessions example into PostgreSQL', async () => {
+    await query(
+      'CREATE TABLE sessions (user_id text, started_at timestamptz, clicks int, landing text, PRIMARY KEY (user_id, started_at))',
+    );
+    await java('create', 'visits');
+    const at = (minute) => Date.UTC(2030, 0, 1, 0, minute);
+    const click = (user, minute) =>
+      JSON.stringify({ id: `${user}${minute}`, user, page: `/${minute}`, at: at(minute) });
+    const values = [click('a', 0), click('a', 20), click('a', 20), '{oops', click('a', 55), click('b', 200)];
+    await java('write', 'visits', { records: values.map((value) => ({ key: 'k', value })) });
+    const program = [join(ROOT, 'examples/sessions/job.ts'), broker.address, 'visits', database.address, tempDir()];
+    const job = startMillrace(['submit', '--master', 'local[1]', ...program]);
+    const rows = () => query('SELECT * FROM sessions ORDER BY started_at');
+    await until(
+      async () => (await rows()).length >= 2,
+      () => job.stderr,
+    );
+    expect(await rows()).toEqual([
+      { user_id: 'a', started_at: new Date(at(0)), clicks: 2, landing: '/0' },
+      { user_id: 'a', started_at: new Date(at(55)), clicks: 1, landing: '/55' },
+    ]);
+  });
+
   it('fences a driver that froze inside its transaction', async () => {
     for (const topic of ['frozen-in', 'frozen-out']) await java('create', topic);
     await feed('frozen-in', range(10));
