@@ -80,7 +80,7 @@ async function demo(path: string): Promise<boolean> {
 
 try {
   // npm runs scripts from the package's folder, and says where the command was typed.
-  const path = process.argv[2] ? resolve(process.env.INIT_CWD ?? '.', process.argv[2]) : here('../../docs');
+  const path = process.argv[2] ? resolve(process.env.INIT_CWD ?? '.', process.argv[2]) : here('../../docs/*.md');
   process.exitCode = (await demo(path)) ? 0 : 1;
 } catch (error) {
   if (!signal.aborted) console.error(error instanceof MillraceError ? `${error.message}\n${error.hint ?? ''}` : error);

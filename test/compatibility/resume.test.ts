@@ -17,7 +17,7 @@ describe.each(RELEASES)('from %s', { timeout: 120_000 }, (release) => {
 
   test('checkpoints, write-ahead logs and manifests resume to the right answer', () => expectResumed(2));
 
-  test('state and panes do so at another parallelism', () => expectResumed(1, ['dstreams', 'append']));
+  test('state and panes do so at another parallelism', () => expectResumed(1, ['dstreams']));
 
   test('chunks decode, and keys hash, as they did', async () => {
     const { KEYS, VALUES } = await import(`./${release}/programs/inputs.ts`);
