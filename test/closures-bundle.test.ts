@@ -137,3 +137,19 @@ test.each([
   expect(stdout).toBe(lib ? 'top level\n' : '');
   expect(code).toBe(1);
 });
+
+test('a program that makes Node shut its inspector is told how', async () => {
+  const cwd = tempDir({
+    'app.ts': `import { StreamingContext, rateSource } from 'millrace';
+      const ssc = new StreamingContext({ batchInterval: '50ms' });
+      ssc.stream(rateSource()).foreachRDD(async (rdd, time) => {
+        await rdd.map(() => time).collect();
+        process.kill(process.pid, 'SIGCONT');
+      });
+      await ssc.start();
+      await ssc.awaitTermination();`,
+  });
+  const { code, stderr } = await runMillrace(['submit', 'app.ts'], { cwd });
+  expect(stderr).toMatch(/Node has shut its inspector.+process\.kill/s);
+  expect(code).toBe(1);
+});

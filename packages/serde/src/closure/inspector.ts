@@ -53,8 +53,17 @@ function post<T>(method: string, params: object = {}): T {
     answer = { error, result };
   });
   invariant(answer, 'the inspector answers at once');
-  if (answer.error) throw answer.error;
+  if (answer.error) throw explained(answer.error);
   return answer.result as T;
+}
+
+/** Node expects to die of a signal that a process sends itself and does not handle, so it shuts the inspector first. */
+function explained(cause: Error): Error {
+  if (!/Cannot find (default execution )?context/.test(cause.message)) return cause;
+  return new MillraceError('NO_INSPECTOR', 'Functions cannot be sent to tasks: Node has shut its inspector.', {
+    hint: 'That follows process.kill(process.pid, signal) if the signal has no listener. Add one with process.on, or send the signal from another process.',
+    cause,
+  });
 }
 
 function connect(): void {
