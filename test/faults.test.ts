@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { inject } from './chaos/faults.js';
 import { Rig } from './chaos/rig.js';
+import { waitFor } from './chaos/wait.js';
 import { isAlive, until } from './harness.js';
 
 /** One cluster for all the tests of a suite. */
@@ -74,6 +75,28 @@ describe('with the write-ahead log and the Dataset queries', () => {
       expect(await survive(shared.rig, fault)).toEqual([false, 0]);
     },
   );
+
+  test('a replaced driver that wakes with no master or worker to end it is stopped by its checkpoint', async () => {
+    const { rig } = shared;
+    const { cluster } = rig;
+    await rig.recovered();
+    const { driverPid } = cluster;
+    const workerPid = cluster.daemonOf(driverPid);
+    cluster.signalGroup(workerPid, 'SIGSTOP');
+    try {
+      // A master that kept its link would leave word there, and that would end the driver first.
+      await inject(rig, 'kill the master', 0);
+      await waitFor('a new driver to commit', () => rig.progress.notes('commit').at(-1).driverPid !== driverPid);
+      cluster.signal(cluster.masterPid, 'SIGSTOP');
+      cluster.signal(driverPid, 'SIGCONT');
+      await until(() => cluster.daemonOf(driverPid) === undefined, 'the old driver to end');
+    } finally {
+      cluster.signal(cluster.masterPid, 'SIGCONT');
+      cluster.signalGroup(workerPid, 'SIGCONT');
+    }
+    await rig.recovered();
+    await rig.verify();
+  }, 120_000);
 
   test('nothing has come late or changed since', () => shared.rig.verifyAll());
 

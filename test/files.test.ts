@@ -15,6 +15,7 @@ import { startMillrace, tempDir, until } from './harness.js';
 
 /** Copies `in` to `out`, and sends itself a signal at a step of the sink. Each run's output differs from the others'. */
 const PROGRAM = `
+import { execSync } from 'node:child_process';
 import { subscribe } from 'node:diagnostics_channel';
 import { writeSync } from 'node:fs';
 import { StreamingContext, fileSink, fileSource } from 'millrace';
@@ -25,7 +26,8 @@ subscribe('millrace:file-sink-step', (event) => {
   if (event.step !== step || !armed) return;
   armed = false;
   writeSync(1, 'signalled ' + pid + '\\n');
-  process.kill(pid, signal);
+  // From outside: after process.kill on itself, a driver could run no batch, fenced or not.
+  execSync('kill -s ' + signal.slice(3) + ' ' + pid);
 });
 const ssc = new StreamingContext({ batchInterval: '50ms' }).checkpoint('cp');
 ssc.stream(fileSource('in', { format: 'jsonl' })).map((n) => [n, pid]).reduceByKey((a) => a, { partitions: 3 }).writeTo(fileSink('out', { format: 'jsonl' }));
