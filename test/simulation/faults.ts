@@ -1,7 +1,7 @@
 // What can go wrong. Each fault ends by itself, and gives the time for which it lasts.
 import { type Cluster, driverSpec, processesOf, withMaster } from './cluster.js';
 import { traps } from './jobs.js';
-import { jobSettings, type Setup } from './setup.js';
+import { isQuery, jobSettings, type Setup } from './setup.js';
 import { pace } from './stand-ins/threads.js';
 import { disk } from './world/disk.js';
 import { network } from './world/network.js';
@@ -21,14 +21,23 @@ type Fault = (target: Target) => number | undefined;
 /** On both sides of every timeout. */
 const someTimeMs = (): number => (world.random.chance(0.05) ? 25_000 : world.random.span(200, 10_000));
 
-function victim({ busy }: Target, ...roles: Role[]): Process | undefined {
-  const chosen = busy && roles.includes(busy.role) ? busy : world.random.pick(processesOf(...roles));
+/** What replicas hold is lost with the driver, so they are promised to survive only the faults that spare it. */
+function mayStrike({ role, host }: Process, { setup }: Target): boolean {
+  if (!setup.replicasOnly || role === 'executor') return true;
+  return role === 'worker' && !host.processes.some((other) => other.role === 'driver');
+}
+
+function victim(target: Target, ...roles: Role[]): Process | undefined {
+  const { busy } = target;
+  const candidates = processesOf(...roles).filter((process) => mayStrike(process, target));
+  const chosen = busy && candidates.includes(busy) ? busy : world.random.pick(candidates);
   world.note(`  the victim is ${chosen?.name}`);
   return chosen;
 }
 
 const anyProcess = (target: Target) => victim(target, 'master', 'worker', 'driver', 'executor');
-const anyHost = (target: Target): Host => anyProcess(target)?.host ?? target.cluster.master;
+const anyHost = (target: Target): Host =>
+  (target.setup.replicasOnly ? victim(target, 'worker') : anyProcess(target))?.host ?? target.cluster.master;
 const kill =
   (role: Role): Fault =>
   (target) =>
@@ -62,11 +71,11 @@ function upgrade(entry: string): Fault {
   return (target) => {
     const { driverId, setup } = target;
     // A master without records forgets the old code. A query can pass its trial with no input, and so without failing.
-    if (!setup.masterKeepsRecords || (entry === 'broken' && setup.outputs[0] === 'query')) return undefined;
+    if (!setup.masterKeepsRecords || (entry === 'broken' && isQuery(setup))) return undefined;
     const replacement = {
       driverId,
       upgradeId: `u${world.events}`,
-      spec: driverSpec(entry, jobSettings(setup)),
+      spec: driverSpec(entry, jobSettings({ ...setup, partitions: world.random.pick([undefined, 1, 5] as const) })),
       timeoutMs: 15_000,
     };
     return operate(target, (master) => master.replaceDriver(replacement));
@@ -77,7 +86,7 @@ export const FAULTS = {
   'kill an executor': kill('executor'),
   'kill a driver': kill('driver'),
   'kill a worker': kill('worker'),
-  'kill the master': kill('master'),
+  'kill the master': ({ cluster }) => void cluster.master.processes[0]?.signal('SIGKILL'),
   'end a thread': (target) =>
     world.random.pick([...(victim(target, 'executor')?.threads ?? [])].slice(1))?.end() ?? undefined,
   'throw in tasks'() {
@@ -129,7 +138,7 @@ export const FAULTS = {
     anyHost(target).skewMs = world.random.integer(-4000, 4000);
     return undefined;
   },
-  'drain a worker': (target) => void victim(target, 'worker')?.signal('SIGTERM'),
+  'drain a worker': () => void world.random.pick(processesOf('worker'))?.signal('SIGTERM'),
   'upgrade the job': upgrade('job'),
   'upgrade to broken code': upgrade('broken'),
   'submit the job twice': (target) =>
@@ -140,11 +149,8 @@ export type FaultName = keyof typeof FAULTS;
 
 /** With time for lost replicas to be made again in between. */
 export const SURVIVED_BY_REPLICAS: readonly FaultName[] = [
-  'kill an executor',
-  'kill the master',
-  'end a thread',
-  'drain a worker',
-  'step a clock',
+  ...(['kill an executor', 'kill a worker', 'kill the master', 'end a thread', 'drain a worker'] as const),
+  ...(['freeze a process', 'freeze a host', 'cut the power of a host', 'isolate a host', 'upgrade the job'] as const),
 ];
 
 /** Strikes now, or at one of the next writes or commit steps, where timing matters most. */

@@ -12,6 +12,8 @@ const PORT = 9000;
 export interface Numbered {
   readonly key: string;
   readonly seq: number;
+  /** Its event time, which is the number of its delivery. */
+  readonly at: number;
 }
 
 interface Delivery {
@@ -63,8 +65,18 @@ export class Feed {
       const key = world.random.pick(KEYS);
       const seq = (this.sent.get(key) ?? 0) + 1;
       this.sent.set(key, seq);
-      return { key, seq };
+      return { key, seq, at: this.#deliveries.length + 1 };
     });
+    this.#deliver(records);
+  }
+
+  /** Offers more, and then a record of no key that counts, from so late a time that it closes every window. */
+  finish(): void {
+    this.offer();
+    this.#deliver([{ key: 'end', seq: 0, at: 1e6 }]);
+  }
+
+  #deliver(records: readonly Numbered[]): void {
     const delivery = { id: this.#deliveries.length + 1, records };
     this.#deliveries.push(delivery);
     this.#subscriber?.send(delivery);

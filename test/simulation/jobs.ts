@@ -1,8 +1,18 @@
 // The programs that run on the simulated cluster. They use the public API alone.
-import { Context, count, type DStream, fileSink, type State, StreamingContext, sum } from 'millrace';
+import {
+  Context,
+  count,
+  type Dataset,
+  type DStream,
+  fileSink,
+  type State,
+  StreamingContext,
+  sum,
+  tumbling,
+} from 'millrace';
 import { sleep } from './cluster.js';
 import type { Feed, Numbered } from './feed.js';
-import { CHECKPOINT, OUTPUT, type OutputName, type Setup } from './setup.js';
+import { CHECKPOINT, isQuery, OUTPUT, type OutputName, type Setup } from './setup.js';
 import { programs } from './stand-ins/spawn.js';
 import { world } from './world/world.js';
 
@@ -12,6 +22,8 @@ export const PLANNED_FAILURE = 'A planned failure.';
 
 /** How many of the next calls of the job's own code will throw. */
 export const traps = { armed: 0 };
+
+type QueryName = 'updates' | 'closed' | 'pairs';
 
 interface Total {
   count: number;
@@ -32,7 +44,7 @@ const add = (a: Total, b: Total): Total => ({ count: a.count + b.count, sum: a.s
 const totalsOf = (records: DStream<Numbered>) => records.map(({ key, seq }) => [key, { count: 1, sum: seq }]);
 
 const STREAMS: Record<
-  Exclude<OutputName, 'query'>,
+  Exclude<OutputName, QueryName>,
   (records: DStream<Numbered>, intervalMs: number) => DStream<object>
 > = {
   ranks: (records) =>
@@ -64,31 +76,51 @@ const STREAMS: Record<
       .map(([key, total]) => ({ key, ...total })),
 };
 
+const TOTALS = {
+  count: count(),
+  sum: sum(({ seq }: Numbered) => {
+    spring();
+    return seq;
+  }),
+};
+
+const QUERIES: Record<QueryName, (records: Dataset<Numbered>) => Dataset<object>> = {
+  updates: (records) => records.groupBy(({ key }) => key).agg(TOTALS),
+  closed: (records) =>
+    records
+      .groupBy(({ key }) => key)
+      .window(tumbling(3))
+      .agg(TOTALS)
+      .map(({ key, window, count, sum }) => ({ key, seq: window.start, count, sum })),
+  // Each odd record with the next of its key, if that comes soon enough. Otherwise each comes out alone.
+  pairs: (records) =>
+    records
+      .filter(({ seq }) => seq % 2 === 1)
+      .fullOuterJoin(
+        records.filter(({ seq }) => seq % 2 === 0),
+        { leftKey: ({ key, seq }) => [key, seq + 1], rightKey: ({ key, seq }) => [key, seq], after: 4 },
+      )
+      .flatMap((pair) => pair.flatMap((record) => record ?? [])),
+};
+
 const sinkFor = (name: OutputName | 'letters') => fileSink<object>(`${OUTPUT}/${name}`, { format: 'jsonl' });
 
 async function runStreams({ outputs, intervalMs }: Setup, feed: Feed, isBroken: boolean): Promise<void> {
   const ssc = new StreamingContext({ batchInterval: intervalMs }).checkpoint(CHECKPOINT);
   const records = ssc.stream(feed.source());
-  for (const name of outputs) if (name !== 'query') STREAMS[name](records, intervalMs).writeTo(sinkFor(name));
+  for (const name of outputs) STREAMS[name as keyof typeof STREAMS](records, intervalMs).writeTo(sinkFor(name));
   if (outputs[0] === 'sorted') ssc.deadLetters(sinkFor('letters'));
   if (isBroken) records.foreachRDD(refuse);
   await ssc.start();
   await ssc.awaitTermination();
 }
 
-async function runQuery({ intervalMs }: Setup, feed: Feed): Promise<void> {
+async function runQuery({ outputs: [name], intervalMs }: Setup, feed: Feed): Promise<void> {
   const context = new Context();
-  const query = await context
-    .readStream(feed.source())
-    .groupBy(({ key }) => key)
-    .agg({
-      count: count(),
-      sum: sum(({ seq }) => {
-        spring();
-        return seq;
-      }),
-    })
-    .writeStream(sinkFor('query'), { outputMode: 'update', trigger: intervalMs, checkpoint: CHECKPOINT });
+  const records = context.readStream(feed.source()).withWatermark(({ at }) => at, 2);
+  const outputMode = name === 'updates' ? 'update' : 'append';
+  const rows = QUERIES[name as QueryName](records);
+  const query = await rows.writeStream(sinkFor(name), { outputMode, trigger: intervalMs, checkpoint: CHECKPOINT });
   await query.awaitTermination();
   await context.stop();
 }
@@ -107,7 +139,7 @@ async function runNeighbour(): Promise<void> {
 
 export function installPrograms(setup: Setup, feed: Feed): void {
   traps.armed = 0;
-  programs.set('job', () => (setup.outputs[0] === 'query' ? runQuery(setup, feed) : runStreams(setup, feed, false)));
+  programs.set('job', () => (isQuery(setup) ? runQuery(setup, feed) : runStreams(setup, feed, false)));
   programs.set('broken', () => runStreams(setup, feed, true));
   programs.set('neighbour', runNeighbour);
 }

@@ -20,23 +20,25 @@ const runningTotals: Judge = (rows, n) => {
   return sum === triangle(n) ? 'whole' : 'wrong';
 };
 
+const eachOnce: Judge = (rows, n) => {
+  if (repeats(rows.map(({ seq }) => seq)) || rows.some(({ seq }) => seq > n)) return 'wrong';
+  return rows.length < n ? 'short' : 'whole';
+};
+
+function addsUp(rows: readonly Row[], n: number, times: number): ReturnType<Judge> {
+  const counted = total(rows.map(({ count }) => count)) / times;
+  if (counted !== n) return counted < n ? 'short' : 'wrong';
+  return total(rows.map(({ sum }) => sum)) === times * triangle(n) ? 'whole' : 'wrong';
+}
+
 const JUDGES: Record<OutputName, Judge> = {
-  ranks(rows, n) {
-    if (repeats(rows.map(({ seq }) => seq)) || repeats(rows.map(({ rank }) => rank))) return 'wrong';
-    if (rows.some(({ seq, rank }) => seq > n || rank > n)) return 'wrong';
-    return rows.length < n ? 'short' : 'whole';
-  },
-  sorted(rows, n) {
-    if (repeats(rows.map(({ seq }) => seq))) return 'wrong';
-    return rows.length < n ? 'short' : 'whole';
-  },
+  ranks: (rows, n) => (rows.some(({ rank }, at) => rank !== at + 1) && rows.length >= n ? 'wrong' : eachOnce(rows, n)),
+  sorted: eachOnce,
+  pairs: eachOnce,
   totals: runningTotals,
-  query: runningTotals,
-  windows(rows, n) {
-    const counted = total(rows.map(({ count }) => count)) / WINDOWS_PER_RECORD;
-    if (counted !== n) return counted < n ? 'short' : 'wrong';
-    return total(rows.map(({ sum }) => sum)) === WINDOWS_PER_RECORD * triangle(n) ? 'whole' : 'wrong';
-  },
+  updates: runningTotals,
+  windows: (rows, n) => addsUp(rows, n, WINDOWS_PER_RECORD),
+  closed: (rows, n) => (repeats(rows.map(({ seq: start }) => start)) ? 'wrong' : addsUp(rows, n, 1)),
 };
 
 function rowsOf<T = Row>(name: OutputName | 'letters'): T[] {

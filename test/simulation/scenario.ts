@@ -16,8 +16,6 @@ import { World, type WorldOptions, world } from './world/world.js';
 const FAULT_WINDOW_MS = 8000;
 /** Room for the longest back-off of a driver that has kept failing, and then some. */
 const RECOVERY_LIMIT_MS = 90_000;
-/** A daemon is started again within 4 s, and a master without records hears from its workers within 2 s more. */
-const GATHERING_MS = 7000;
 const QUEUES = 'streams=60:100';
 
 export interface Outcome {
@@ -51,7 +49,7 @@ class Scenario {
 
   /** What the operator does. */
   async play(): Promise<void> {
-    const { hasNeighbour, masterKeepsRecords, replicasOnly } = this.#setup;
+    const { hasNeighbour, replicasOnly } = this.#setup;
     this.feed.offer();
     await sleep(800);
     if (hasNeighbour)
@@ -63,7 +61,6 @@ class Scenario {
     await fed;
     traps.armed = 0;
     world.note('the faults have stopped');
-    if (!masterKeepsRecords) await sleep(GATHERING_MS);
     await this.#recover();
     await this.#stop();
   }
@@ -114,7 +111,7 @@ class Scenario {
   async #recover(): Promise<void> {
     const { outputs } = this.#setup;
     await within(RECOVERY_LIMIT_MS, () => this.#unrest());
-    this.feed.offer();
+    this.feed.finish();
     const before = this.invariants.commits();
     const blame = () => (this.invariants.commits() > before ? 'no record is lost' : 'progress resumes');
     await within(RECOVERY_LIMIT_MS, () => outputLack(outputs, this.feed.sent), blame);
@@ -132,12 +129,13 @@ class Scenario {
   }
 
   /** The operator takes back a second submit, and repeats the first if a master without records has lost it. */
-  async #tidy({ drivers }: ClusterStatus): Promise<string | undefined> {
+  async #tidy({ drivers, workers }: ClusterStatus): Promise<string | undefined> {
     const live = drivers.filter(({ endedAt }) => endedAt === undefined);
     const copy = live.find(({ supervised }) => !supervised);
     if (copy) await withMaster((master) => master.kill({ id: copy.id }));
     const job = live.find(({ id }) => id === this.#driverId);
-    if (!job && !this.#setup.masterKeepsRecords) await this.#submit();
+    const hasHeardAll = workers.filter(({ state }) => state === 'ALIVE').length === this.#setup.workers;
+    if (!job && !this.#setup.masterKeepsRecords && hasHeardAll) await this.#submit();
     if (!job || copy) return `the job has ended, or runs twice: ${drivers.map(({ reason }) => reason)}`;
     const phase = job.upgrade?.phase ?? '';
     return job.state !== 'RUNNING' || /ING/.test(phase)

@@ -27,15 +27,18 @@ export function chooseSetup(random: Random) {
       ['totals'],
       ['windows'],
       ['ranks', 'windows'],
-      ['query'],
-      ['query'],
       ['sorted'],
+      ['updates'],
+      ['closed'],
+      ['pairs'],
     ] as const),
     knobs: Object.values(KNOBS).flatMap((knobs) => Object.keys(knobs).filter(() => random.chance(0.5))),
     isBucket: random.chance(0.3),
     masterKeepsRecords: random.chance(0.85),
     intervalMs: random.pick([500, 1000] as const),
     partitions: random.pick([undefined, undefined, 1, 5] as const),
+    hasTaskTimeout: random.chance(0.2),
+    maxRate: random.pick([0, 0, 8] as const),
     speculation: random.chance(0.3),
     oneCoreEach: hasNeighbour || random.chance(0.5),
   };
@@ -43,6 +46,8 @@ export function chooseSetup(random: Random) {
 
 export type Setup = ReturnType<typeof chooseSetup>;
 export type OutputName = Setup['outputs'][number];
+
+export const isQuery = ({ outputs }: Setup): boolean => ['updates', 'closed', 'pairs'].includes(outputs[0]);
 
 export function jobSettings(setup: Setup): Record<string, string> {
   const settings = {
@@ -52,6 +57,8 @@ export function jobSettings(setup: Setup): Record<string, string> {
     queue: setup.hasNeighbour ? 'streams' : undefined,
     'streaming.receiver.writeAheadLog.enable': !setup.replicasOnly,
     speculation: setup.speculation,
+    'task.timeout': setup.hasTaskTimeout && !setup.replicasOnly ? '2s' : undefined,
+    'streaming.receiver.maxRate': setup.maxRate,
     'executor.heartbeatTimeout': '3s',
     'network.timeout': '5s',
     'streaming.pollInterval': '200ms',

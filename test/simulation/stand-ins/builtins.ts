@@ -47,7 +47,7 @@ const localDiskWork = (): Promise<void> =>
 export const builtins: Record<string, Record<string, unknown>> = {
   'node:crypto': { createHash, randomBytes, randomUUID: () => randomBytes(16).toString('hex') },
   'node:net': { isIPv4, isIPv6 },
-  // The real one slows every promise, and only tells whether a batch's own code is calling. No job here does.
+  // The real one slows every promise, for the sake of programs that stop or leave work unawaited inside a batch.
   'node:async_hooks': {
     AsyncLocalStorage: class {
       run = (_store: unknown, work: () => unknown) => work();
@@ -57,7 +57,12 @@ export const builtins: Record<string, Record<string, unknown>> = {
   'node:tty': { isatty: () => false },
   'node:timers/promises': { setTimeout: sleep, setImmediate: () => new Promise<void>(setImmediate) },
   'node:diagnostics_channel': {
-    channel: (name: string) => ({ hasSubscribers: true, publish: (message: unknown) => publish(name, message) }),
+    channel: (name: string) => ({
+      hasSubscribers: true,
+      publish: (message: unknown) => publish(name, message),
+      subscribe: (subscriber: Subscriber) => subscribersOf(name).add(subscriber),
+      unsubscribe: (subscriber: Subscriber) => subscribersOf(name).delete(subscriber),
+    }),
     subscribe: (name: string, subscriber: Subscriber) => subscribersOf(name).add(subscriber),
     unsubscribe: (name: string, subscriber: Subscriber) => subscribersOf(name).delete(subscriber),
   },
@@ -65,6 +70,8 @@ export const builtins: Record<string, Record<string, unknown>> = {
   'node:fs': {
     openSync: (path: string) => path,
     closeSync() {},
+    existsSync: () => false,
+    realpathSync: (path: string) => path,
     readFileSync: (path: string) => notesOfWorker().get(path),
     writeSync(file: string | 2, bytes: Buffer) {
       if (world.thread.isDead) return bytes.length;

@@ -70,12 +70,14 @@ const onSignals =
 
 export const process = {
   env: {},
+  cwd: (): string => '/work/files',
   stdout: quiet,
   stderr: quiet,
   on: onSignals('on'),
   once: onSignals('once'),
   off: onSignals('off'),
   prependListener: onSignals('prependListener'),
+  listeners: (name: string) => currentProcess().signals.listeners(name),
   listenerCount: (name: string): number => currentProcess().signals.listenerCount(name),
   kill: (_self: number, signal: NodeJS.Signals): void => currentProcess().signal(signal),
   get pid(): number {
