@@ -74,16 +74,17 @@ async function soak(dir: string, { minutes, leak }: ReturnType<typeof readOption
   }
   const sent = stopFeeding();
   const batches = readJsonLines(paths.batches).length;
+  const trends = trendsOf(gauges.all(), startMs, startMs + durationMs);
+  console.log('The median of each eighth of the run, or for a folder its peak. The last is compared with the third.');
+  for (const trend of trends) console.log(formatTrend(trend));
+  console.log(`\n${batches} batches and ${sent} received records in ${minutes} minutes.`);
+
   await waitFor('the last sessions to end', () => {
     oracle.consume();
     return oracle.eventsInSessions >= sent;
   });
   await cluster.close();
 
-  const trends = trendsOf(gauges.all(), startMs, startMs + durationMs);
-  console.log('The median of each eighth of the run, or for a folder its peak. The last is compared with the third.');
-  for (const trend of trends) console.log(formatTrend(trend));
-  console.log(`\n${batches} batches and ${sent} received records in ${minutes} minutes.`);
   return [
     ...oracle.problems(sent, durationMs).slice(0, SHOWN_PROBLEMS),
     ...trends.flatMap(({ isFlat, measure, subject }) => (isFlat ? [] : [`${subject}: ${measure} did not stay flat`])),

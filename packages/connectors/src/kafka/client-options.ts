@@ -101,8 +101,15 @@ function parseSasl(sasl: KafkaClientOptions['sasl'], connector: string): Credent
   };
 }
 
+/** The protocol carries a timeout in 31 bits, and so does a timer. */
+export function parseTimeout(value: Duration, what: string): number {
+  const ms = parseDuration(value, what);
+  if (ms > 24 * 86_400_000) throw badOption(`${what} must be at most 24d.`);
+  return ms;
+}
+
 export function clusterSettings(options: KafkaClientOptions, connector: string): ClusterSettings {
-  const requestTimeoutMs = parseDuration(options.timeout ?? '30s', `${connector}: timeout`);
+  const requestTimeoutMs = parseTimeout(options.timeout ?? '30s', `${connector}: timeout`);
   if (requestTimeoutMs < 1000) throw badOption(`${connector}: timeout must be at least 1s.`);
   return {
     brokers: parseBrokers(options.brokers, connector),

@@ -1,4 +1,4 @@
-import { checkChoice, checkOptionNames, type Duration, parseDuration, parseSize } from '@millrace/common';
+import { checkChoice, checkOptionNames, type Duration, parseSize } from '@millrace/common';
 import type { Sink } from '@millrace/streaming';
 import {
   badOption,
@@ -7,6 +7,7 @@ import {
   checkTopic,
   clusterSettings,
   type KafkaClientOptions,
+  parseTimeout,
 } from './client-options.js';
 import { KafkaWriter } from './kafka-writer.js';
 import type { KafkaMapping, Packing } from './parcels.js';
@@ -62,7 +63,7 @@ export function kafkaSink<T>(options: KafkaSinkOptions<T>): Sink<T> {
     cluster: clusterSettings(options, 'kafkaSink'),
     topic: checkTopic(options.topic, 'kafkaSink'),
     packing: packingOf(options),
-    transactionTimeoutMs: parseDuration(options.transactionTimeout ?? '1m', 'kafkaSink: transactionTimeout'),
+    transactionTimeoutMs: parseTimeout(options.transactionTimeout ?? '1m', 'kafkaSink: transactionTimeout'),
     onLostMarker: checkChoice(options.onLostMarker, 'kafkaSink: onLostMarker', ['fail', 'write']),
   };
   const prefix = checkText(options.transactionalIdPrefix ?? 'millrace', 'kafkaSink: transactionalIdPrefix');

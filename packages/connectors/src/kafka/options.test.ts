@@ -16,6 +16,7 @@ it.each([
   [{ startingOffsets: { a: { 0: -1 } } }, 'startingOffsets must be'],
   [{ startingOffsets: { timestamp: 'today' } }, 'startingOffsets must be'],
   [{ failOnDataLoss: 'false' }, 'true or false'],
+  [{ timeout: '30d' }, 'at most 24d'],
   [{ maxRatePerPartition: 0 }, 'above 0'],
   [{ format: 'avro' }, "must be 'text' or"],
 ])('kafkaSource refuses %j, and quotes no secret', (options, message) => {
