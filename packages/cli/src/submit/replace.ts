@@ -20,8 +20,8 @@ function reportOutcome(id: string, { phase, reason, error }: UpgradeStatus): voi
     console.log(`Replaced ${id}: the new code is running.`);
     return;
   }
-  // The error follows in full, so the reason need not quote its first line.
-  const why = error ? reason?.replace(` (${error.message.split('\n', 1)[0]})`, '') : reason;
+  // The reason quotes the error's first line, which says nothing if it only introduces a list. The whole error follows.
+  const why = error ? reason?.replace(/ \([^(]*:\)/, '') : reason;
   if (phase === 'REFUSED') console.error(`Refused: ${id} is untouched. The check of the new code failed: ${why}.`);
   else if (phase === 'ROLLED_BACK') console.error(`Rolled back: ${id} runs the old code. The new one failed: ${why}.`);
   else console.error(`The upgrade of ${id} did not finish: ${why}. See 'millrace status ${id}'.`);
