@@ -37,6 +37,6 @@ export {
   startOfNextLine,
 } from './text/lines.js';
 export { type Printer, printLines, textLine } from './text/print-lines.js';
-export { decodeText, readText, readTextSplit, type TextChunk, type TextOptions } from './text/read-text.js';
+export { decodeText, readTextSplit, type TextChunk, type TextOptions } from './text/read-text.js';
 export { planTextSplits, type SplitOptions, type TextSplit } from './text/splits.js';
 export { invalidText, lineTooLong } from './text/text-errors.js';

@@ -7,7 +7,7 @@ import { scratch } from '../fixtures/scratch.js';
 import { cut, cuts, linesOf, texts } from '../fixtures/texts.js';
 import { converterFrom } from './encoding.js';
 import { findFiles } from './find-files.js';
-import { decodeText, readText, readTextSplit } from './read-text.js';
+import { decodeText, readTextSplit } from './read-text.js';
 import { planTextSplits } from './splits.js';
 
 const warnings = vi.hoisted(() => []);
@@ -29,12 +29,6 @@ async function chunksOf(splits) {
   return chunks;
 }
 const linesIn = async (splits) => (await chunksOf(splits)).flatMap((chunk) => chunk.records);
-
-async function wholeText(location, options) {
-  let text = '';
-  for await (const part of readText({ location }, options)) text += part;
-  return text;
-}
 
 describe('splits', () => {
   it('read each line once and know its number, wherever they are cut', async () => {
@@ -133,7 +127,6 @@ describe('a file, however it was saved', () => {
   ])('gives the clean lines: %s', async (_, content) => {
     const location = save(content);
     expect(await linesIn(await plan(location))).toEqual(linesOf(clean));
-    expect(linesOf(await wholeText(location))).toEqual(linesOf(clean));
   });
 
   it.each([
@@ -152,7 +145,6 @@ describe('a file, however it was saved', () => {
     ['a\r\nb\rc\n', raw('a\r\nb\rc\n'), undefined],
   ])('decodes to %j', async (text, bytes, encoding) => {
     expect(decodeText(bytes, 'name', { encoding })).toBe(text);
-    expect(await wholeText(save(bytes), { encoding })).toBe(text);
     expect(await linesIn(await plan(save(bytes), { encoding }))).toEqual(linesOf(text));
   });
 
@@ -184,7 +176,6 @@ describe('bad input', () => {
     const location = save(bytes);
     const error = { code: 'INVALID_TEXT', message: location + ending, hint: expect.stringContaining('`encoding`') };
     await expect(linesIn(await plan(location, { encoding }))).rejects.toMatchObject(error);
-    await expect(wholeText(location, { encoding })).rejects.toMatchObject(error);
     if (bytes[0] !== 0x1f) expect(() => decodeText(bytes, location, { encoding })).toThrow(location + ending);
   });
 
@@ -210,6 +201,5 @@ describe('bad input', () => {
     truncateSync(location, 2 ** 36);
     const message = `${location}:2 is longer than the limit of 16 MiB.`;
     await expect(linesIn(await plan(location))).rejects.toMatchObject({ code: 'LINE_TOO_LONG', message });
-    await expect(wholeText(location)).rejects.toThrow(message);
   });
 });

@@ -1,13 +1,12 @@
 import { createLogger } from '@millrace/common';
 import { openStore } from '../store/open-store.js';
 import { converterFrom, detectEncoding, SAMPLE_BYTES } from './encoding.js';
-import { openUtf8, refuseOtherFormats, type SizedFile, storedBytes, type Utf8Stream } from './file-bytes.js';
+import { openUtf8, refuseOtherFormats, storedBytes, type Utf8Stream } from './file-bytes.js';
 import { lineBlocks, TOO_LONG } from './line-blocks.js';
 import {
   asBuffer,
   CR,
   countLineEnds,
-  DEFAULT_MAX_LINE_BYTES,
   decodeValid,
   endOfLine,
   findInvalidLine,
@@ -25,7 +24,6 @@ const log = createLogger('textFile');
 export interface TextOptions {
   /** For files that have no byte-order mark. By default UTF-8, or UTF-16 where that is evident. */
   readonly encoding?: string | undefined;
-  readonly maxLineBytes?: number | undefined;
 }
 
 export interface TextChunk {
@@ -36,35 +34,15 @@ export interface TextChunk {
 }
 
 /** Decodes a small, uncompressed file that is already in memory. Line ends stay as they are. */
-export function decodeText(bytes: Uint8Array, name: string, options: Pick<TextOptions, 'encoding'> = {}): string {
+export function decodeText(bytes: Uint8Array, name: string, options: TextOptions = {}): string {
   const stored = asBuffer(bytes);
   refuseOtherFormats(stored, name);
   const { encoding, length } = detectEncoding(stored, options.encoding);
   const converter = converterFrom(encoding);
-  return decodeChecked(Buffer.concat([converter.write(stored.subarray(length)), converter.end()]), name, 1, encoding);
-}
-
-/**
- * The text of a whole file, for parsers whose records may span lines. Each string holds whole lines, with their ends as
- * they are in the file. Compression, encodings and the limit on a line are as for `readTextSplit`.
- */
-export async function* readText(file: SizedFile, options: TextOptions = {}): AsyncIterable<string> {
-  const { maxLineBytes = DEFAULT_MAX_LINE_BYTES } = options;
-  const { chunks, encoding } = await openUtf8(storedBytes(file), file.location, options.encoding);
-  let line = 1;
-  for await (const block of lineBlocks(chunks, maxLineBytes)) {
-    if (block === TOO_LONG) throw lineTooLong(`${file.location}:${line}`, maxLineBytes);
-    for (const piece of pieces(block)) {
-      yield decodeChecked(piece, file.location, line, encoding);
-      line += countLineEnds(piece);
-    }
-  }
-}
-
-function decodeChecked(bytes: Buffer, name: string, firstLine: number, encoding: string): string {
-  const fault = findFault(bytes);
-  if (fault) throw invalidText(`${name}:${firstLine + fault.index}`, fault.line, encoding);
-  return decodeValid(bytes);
+  const utf8 = Buffer.concat([converter.write(stored.subarray(length)), converter.end()]);
+  const fault = findFault(utf8);
+  if (fault) throw invalidText(`${name}:${fault.index + 1}`, fault.line, encoding);
+  return decodeValid(utf8);
 }
 
 function findFault(bytes: Buffer): { index: number; line: Buffer } | undefined {
