@@ -76,13 +76,14 @@ export class Executor {
   /** Works for the driver until the link ends. `address` is where peers reach `servePeer`. */
   async serveDriver(link: DriverLink, address: string): Promise<void> {
     const { executorId: id, workerId, cores } = this.#options;
-    const closed = deferred();
+    const closed = deferred<Error | undefined>();
     this.#link = link;
-    link.listen({ onMessage: ({ message }) => message && this.#receive(message), onClose: () => closed.resolve() });
+    link.listen({ onMessage: ({ message }) => message && this.#receive(message), onClose: closed.resolve });
     this.#send({ $case: 'hello', value: { id, workerId, address, cores } });
     const beat = (): void => this.#send({ $case: 'heartbeat', value: processUsage() });
     const heartbeat = setInterval(beat, this.#config.get('executor.heartbeatInterval')).unref();
-    await closed.promise;
+    const broken = await closed.promise;
+    if (broken) log.warn(`This executor ends, since its link to the driver broke: ${errorMessage(broken)}`);
     clearInterval(heartbeat);
     this.#blocks.close();
     await Promise.all([
