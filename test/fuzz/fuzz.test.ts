@@ -6,7 +6,7 @@ it('finds nothing in a fixed set of cases, in which each parser both reads and r
   const tallies = [];
   const module = new URL('./targets/index.ts', import.meta.url).href;
   const plan = { module, targets: Object.keys(TARGETS), seed: 1, first: 0, runs: 100 };
-  expect(await fuzz(plan, (tally) => tallies.push(tally))).toEqual([]);
+  expect(await fuzz(plan, ({ tally }) => tally && tallies.push(tally))).toEqual([]);
   expect(tallies.map(({ target }) => target)).toEqual(plan.targets);
   // Every row can be written.
   const oneSided = tallies.filter(({ runs, refused }) => refused === 0 || refused === runs);

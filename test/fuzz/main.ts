@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { errorMessage, integer } from '@millrace/common';
-import { fuzz, type Plan } from './supervise.js';
+import { type Finding, fuzz, type Plan, type Tally } from './supervise.js';
 import { TARGETS } from './targets/index.js';
 
 const USAGE = 'Usage: npm run fuzz -- [--seed N] [--runs N] [--first N] [--target NAME]...';
@@ -37,16 +37,21 @@ try {
   console.error(`${errorMessage(error)}\n${USAGE}`);
   process.exit(2);
 }
-const findings = await fuzz(plan, ({ target, runs, refused }) =>
-  console.log(`${target.padEnd(24)}${String(runs - refused).padStart(8)} read${String(refused).padStart(8)} refused`),
-);
 let kept: string | undefined;
-for (const { target, run, problem, input } of findings) {
+
+function showFinding({ target, run, problem, input }: Finding): void {
   kept ??= mkdtempSync(join(tmpdir(), 'millrace-findings-'));
   const file = join(kept, `${target}-${run}`);
   writeFileSync(file, input, 'base64');
   console.log(`\nnpm run fuzz -- --seed ${plan.seed} --target ${target} --first ${run} --runs 1`);
-  console.log(`The input is in ${file}\n${problem}`);
+  console.log(`The input is in ${file}\n${problem}\n`);
 }
+
+const showTally = ({ target, runs, refused }: Tally): void =>
+  console.log(`${target.padEnd(24)}${String(runs - refused).padStart(8)} read${String(refused).padStart(8)} refused`);
+
+const findings = await fuzz(plan, (message) =>
+  'tally' in message ? showTally(message.tally) : showFinding(message.finding),
+);
 console.log(`\nSeed ${plan.seed}: ${findings.length} findings in ${plan.targets.length} targets.`);
 process.exitCode = findings.length > 0 ? 1 : 0;

@@ -102,11 +102,13 @@ async function runChild(plan: Plan, dir: string, report: (message: FromChild) =>
   return plan.targets.slice(plan.targets.indexOf(target) + 1);
 }
 
-export async function fuzz(plan: Plan, onTally?: (tally: Tally) => void): Promise<Finding[]> {
+export async function fuzz(plan: Plan, onMessage?: (message: FromChild) => void): Promise<Finding[]> {
   const dir = mkdtempSync(join(tmpdir(), 'millrace-fuzz-'));
   const findings: Finding[] = [];
-  const report = (message: FromChild) =>
-    'tally' in message ? onTally?.(message.tally) : findings.push(message.finding);
+  const report = (message: FromChild): void => {
+    if ('finding' in message) findings.push(message.finding);
+    onMessage?.(message);
+  };
   try {
     for (let { targets } = plan; targets.length > 0; ) targets = await runChild({ ...plan, targets }, dir, report);
     return findings;

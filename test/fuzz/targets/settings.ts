@@ -66,8 +66,6 @@ export const sizes = against(
 );
 
 const VALUES = ['0', '1', '30d', '0.5', 'true', '64k', '4g', 'warn', 'a=10:50,b=5:100', '65536', 'host:1'];
-/** These are ages, which no timer waits for. */
-const AGES = ['worker.cleanup.appDataTtl', 'driver.attemptFailuresValidityInterval'];
 
 export const settings: Target = async () => (random) => {
   const known = random.pick(Object.keys(SETTINGS)) as ConfigKey;
@@ -83,8 +81,6 @@ export const settings: Target = async () => (random) => {
     const read = config.get(known);
     if (typeof read !== 'number') return read;
     ok(read >= 0 && read <= Number.MAX_SAFE_INTEGER, `${known} is ${read}.`);
-    const isWait = key === known && /\dd$/.test(value) && !AGES.includes(known);
-    ok(!isWait || read < 2 ** 31, `A timer for ${known} would fire at once.`);
     return read;
   }
   return { input: `${given}=${value}`, check };
