@@ -54,6 +54,7 @@ it('refuses fake timers, under which a test would hang', async () => {
 it('commits no batch before the actions that foreachRDD did not await, and fails it if one fails', async () => {
   const seen = [];
   const ssc = new StreamingContext({ context, batchInterval: 10 });
+  onTestFinished(() => ssc.stop());
   ssc.queueStream([[1], [2]]).foreachRDD((rdd, { id }) => {
     const inverses = rdd.map((n) => 1n / BigInt(2 - n));
     inverses
