@@ -1,10 +1,10 @@
-import { MillraceError } from '../errors.js';
+import { excerpt, MillraceError } from '../errors.js';
 import { flag, integer, optional, positiveDuration, setting, text, timer } from './setting.js';
 
 function hostAndPort(value: string, key: string): { readonly host: string; readonly port: number } {
   const [, bracketed, plain, port = '2003'] = /^(?:\[([\da-f:.]+)\]|([\w.-]+))(?::(\d+))?$/i.exec(value.trim()) ?? [];
   const host = bracketed ?? plain;
-  if (host === undefined) throw new MillraceError('BAD_CONFIG', `${key} must be host:port, not '${value}'.`);
+  if (host === undefined) throw new MillraceError('BAD_CONFIG', `${key} must be host:port, not '${excerpt(value)}'.`);
   return { host, port: integer(1, 65_535)(port, `The port of ${key}`) };
 }
 
