@@ -55,6 +55,20 @@ it.each([90, 150])('is not starved by a fixed cost of %d ms when its source come
   expect(simulate((records) => 2 + records * 0.05, 0, 500).meanMs).toBeLessThan(1.1 * INTERVAL_MS);
 });
 
+it.each([60, 150, 400])(
+  'is not starved by a fixed cost of about %d ms that varies wildly, as on a crowded machine',
+  (fixedMs) => {
+    let seed = 7;
+    const wild = () => {
+      seed = (seed * 16_807) % 2_147_483_647;
+      return 4 ** (seed / 2 ** 30 - 1);
+    };
+    const { meanMs, recordsPerMs } = simulate((records) => (fixedMs + records * 0.01) * wild());
+    expect(recordsPerMs * 0.01).toBeGreaterThan(0.2);
+    expect(meanMs).toBeLessThan(10 * fixedMs);
+  },
+);
+
 it('is not lowered by a quiet spell', () => {
   const budget = new Budget(INTERVAL_MS, 25_000, 10);
   for (const records of [0, 3, 0, 1, 1, 40]) budget.observe({ records, processingMs: 5, lateMs: 0 });

@@ -8,12 +8,37 @@ const FIXED_COST_DECAY = 0.98;
 /** Sizes that differ by this factor tell the fixed cost from that of the records. */
 const CLEARLY_LARGER = 1.25;
 const OVERSHOOTS_BEFORE_PROBE = 10;
+const RECENT_BATCHES = 32;
+/** Over the typical fixed cost. Noise can make that seem the whole of a batch, so a wider margin would feed on itself. */
+const TYPICAL_MARGIN = 1.25;
 
 export interface Timing {
   readonly records: number;
   readonly processingMs: number;
   /** How long after its time the batch started. */
   readonly lateMs: number;
+}
+
+const median = (values: number[]): number => values.sort((a, b) => a - b)[values.length >> 1] ?? 0;
+
+/** Two batches of clearly different sizes give a line, and its height at no records is the fixed cost. */
+function fixedCostBetween(small: Omit<Timing, 'lateMs'>, large: Omit<Timing, 'lateMs'>): number | undefined {
+  if (large.records <= CLEARLY_LARGER * small.records) return undefined;
+  const msPerRecord = Math.max(0, large.processingMs - small.processingMs) / (large.records - small.records);
+  return Math.max(0, Math.min(small.processingMs, large.processingMs) - small.records * msPerRecord);
+}
+
+/** The same from the typical small and the typical large batch, for times so uneven that no two say much. */
+function typicalFixedCost(timings: readonly Timing[]): number {
+  const bySize = timings.toSorted((a, b) => a.records - b.records);
+  const typical = (half: readonly Timing[]) => ({
+    records: median(half.map(({ records }) => records)),
+    processingMs: median(half.map(({ processingMs }) => processingMs)),
+  });
+  const middle = RECENT_BATCHES / 2;
+  return timings.length < RECENT_BATCHES
+    ? 0
+    : (fixedCostBetween(typical(bySize.slice(0, middle)), typical(bySize.slice(middle))) ?? 0);
 }
 
 /**
@@ -28,6 +53,7 @@ export class Budget {
   #anchor: Timing | undefined;
   /** What a batch costs whatever its size. Shrinking cannot beat it, and would only starve the stream. */
   #fixedMs = 0;
+  readonly #recent: Timing[] = [];
   #previousFitted = false;
   #slowOvershoots = 0;
 
@@ -39,9 +65,14 @@ export class Budget {
 
   observe(timing: Timing): void {
     this.#estimateFixedCost(timing);
+    if (this.#recent.push(timing) > RECENT_BATCHES) this.#recent.shift();
     if (timing.records === 0) return;
     const share = timing.lateMs > this.#intervalMs ? TARGET_SHARE_WHEN_LATE : TARGET_SHARE;
-    const targetMs = Math.max(share * this.#intervalMs, 2 * this.#fixedMs);
+    const targetMs = Math.max(
+      share * this.#intervalMs,
+      2 * this.#fixedMs,
+      TYPICAL_MARGIN * typicalFixedCost(this.#recent),
+    );
     // A source that cannot give fewer records hides the fixed cost, and only a larger batch can show it.
     this.#slowOvershoots =
       timing.records > this.records && timing.processingMs > targetMs ? this.#slowOvershoots + 1 : 0;
@@ -61,14 +92,13 @@ export class Budget {
     );
   }
 
-  /** Two batches of clearly different sizes give a line, and its height at no records is the fixed cost. */
   #estimateFixedCost(timing: Timing): void {
     this.#anchor ??= timing;
     this.#fixedMs *= FIXED_COST_DECAY;
     const [small, large] = this.#anchor.records < timing.records ? [this.#anchor, timing] : [timing, this.#anchor];
-    if (large.records > CLEARLY_LARGER * small.records) {
-      const msPerRecord = Math.max(0, large.processingMs - small.processingMs) / (large.records - small.records);
-      this.#fixedMs = Math.max(0, Math.min(small.processingMs, large.processingMs) - small.records * msPerRecord);
+    const fixedMs = fixedCostBetween(small, large);
+    if (fixedMs !== undefined) {
+      this.#fixedMs = fixedMs;
       this.#anchor = timing;
     } else if (timing.records <= this.#minRecords) {
       // No smaller batch can be tried, so none of this time can be saved.
