@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { formatDuration, formatSize, parseDuration, parseSize } from './units.js';
+import { formatDuration, formatSize, parseDuration, parseSize, parseTimeout } from './units.js';
 
 it.each([
   [250, 250],
@@ -72,4 +72,9 @@ it('writes sizes in their largest unit', () => {
     '1 GiB',
     '1024 TiB',
   ]);
+});
+
+it('refuses a timeout that a timer would fire at once', () => {
+  expect(parseTimeout('24d', 'timeout')).toBeLessThan(2 ** 31);
+  expect(() => parseTimeout('25d', 'timeout')).toThrow('timeout must be at most 24d.');
 });

@@ -50,6 +50,16 @@ export function parseDuration(value: Duration, what: string): number {
   );
 }
 
+/** 24 days. Node fires a timer of more than 2 ** 31 ms at once, so a huge value that means "never" would mean "now". */
+export const MAX_TIMEOUT_MS = 24 * 86_400_000;
+
+/** For a connector's option that goes to a timer, or into 31 bits of a protocol. */
+export function parseTimeout(value: Duration, what: string): number {
+  const ms = parseDuration(value, what);
+  if (ms > MAX_TIMEOUT_MS) throw new MillraceError('BAD_ARGUMENT', `${what} must be at most 24d.`);
+  return ms;
+}
+
 /** Reads a size as bytes. The unit is required, since Spark's settings disagree on what a bare number means. */
 export function parseSize(value: string, what: string): number {
   const text = String(value);

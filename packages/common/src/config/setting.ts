@@ -1,5 +1,5 @@
 import { excerpt, MillraceError } from '../errors.js';
-import { parseDuration, parseSize } from '../units.js';
+import { MAX_TIMEOUT_MS, parseDuration, parseSize } from '../units.js';
 
 /** One row of the configuration table. */
 export interface Setting<T> {
@@ -35,12 +35,9 @@ export const positiveDuration: Parser<number> = (value, key) =>
 export const positiveSize: Parser<number> = (value, key) =>
   parseSize(value, key) || refuse(key, 'more than zero', value);
 
-/** 24 days. Node fires a timer of more than 2 ** 31 ms at once, so a huge value that means "never" would mean "now". */
-const MAX_TIMER_MS = 24 * 86_400_000;
-
 /** For a duration that goes to `setTimeout` or `setInterval` as it is. */
 export function timer(parse: Parser<number>): Parser<number> {
-  return (value, key) => Math.min(MAX_TIMER_MS, parse(value, key));
+  return (value, key) => Math.min(MAX_TIMEOUT_MS, parse(value, key));
 }
 
 export const flag: Parser<boolean> = (value, key) => oneOf(['true', 'false'])(value, key) === 'true';

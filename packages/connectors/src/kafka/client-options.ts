@@ -6,6 +6,7 @@ import {
   errorMessage,
   MillraceError,
   parseDuration,
+  parseTimeout,
 } from '@millrace/common';
 import type { ClusterSettings } from './protocol/cluster.js';
 import type { Address } from './protocol/log-requests.js';
@@ -99,13 +100,6 @@ function parseSasl(sasl: KafkaClientOptions['sasl'], connector: string): Credent
     username: checkText(sasl.username, `${connector}: sasl.username`),
     password: checkText(sasl.password, `${connector}: sasl.password`),
   };
-}
-
-/** The protocol carries a timeout in 31 bits, and so does a timer. */
-export function parseTimeout(value: Duration, what: string): number {
-  const ms = parseDuration(value, what);
-  if (ms > 24 * 86_400_000) throw badOption(`${what} must be at most 24d.`);
-  return ms;
 }
 
 export function clusterSettings(options: KafkaClientOptions, connector: string): ClusterSettings {

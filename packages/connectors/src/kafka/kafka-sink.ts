@@ -1,4 +1,4 @@
-import { checkChoice, checkOptionNames, type Duration, parseSize } from '@millrace/common';
+import { checkChoice, checkOptionNames, type Duration, parseSize, parseTimeout } from '@millrace/common';
 import type { Sink } from '@millrace/streaming';
 import {
   badOption,
@@ -7,7 +7,6 @@ import {
   checkTopic,
   clusterSettings,
   type KafkaClientOptions,
-  parseTimeout,
 } from './client-options.js';
 import { KafkaWriter } from './kafka-writer.js';
 import type { KafkaMapping, Packing } from './parcels.js';

@@ -1,4 +1,4 @@
-import { checkOptionNames, type Duration, MillraceError, parseDuration } from '@millrace/common';
+import { checkOptionNames, type Duration, MillraceError, parseDuration, parseTimeout } from '@millrace/common';
 import type { ConnectorContext, Sink } from '@millrace/streaming';
 import { endpointLabel, parseEndpoint, type TlsOptions } from '../endpoint.js';
 import { type Connection, Database } from './database.js';
@@ -43,7 +43,7 @@ export function postgresSink<T extends object>(url: string, options: PostgresSin
   if (unlisted)
     throw new MillraceError('BAD_ARGUMENT', `postgresSink: the key '${unlisted}' is not among the columns.`);
   const retryForMs = parseDuration(options.retryFor ?? '1m', 'postgresSink: retryFor');
-  const timeoutMs = parseDuration(options.timeout ?? '5m', 'postgresSink: timeout');
+  const timeoutMs = parseTimeout(options.timeout ?? '5m', 'postgresSink: timeout');
   // The client would let the URL's settings replace `tls` whole.
   for (const name of tls ? [...endpoint.searchParams.keys()] : [])
     if (name.startsWith('ssl')) endpoint.searchParams.delete(name);
