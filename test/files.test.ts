@@ -160,6 +160,24 @@ test('output that a checkpoint does not know of is never skipped or overwritten'
   await expect(runUntil(undefined, twice, () => true)).rejects.toThrow('Two sinks');
 });
 
+test('a checkpoint may lie in the output folder only under a hidden name', async () => {
+  const copy = async (checkpoint) => {
+    const dir = tempDir({ 'in/1': 'a\n' });
+    const out = join(dir, 'out');
+    const parts = () => (existsSync(out) ? readdirSync(out).filter((name) => name.startsWith('part-')) : []);
+    await runUntil(
+      join(dir, checkpoint),
+      (ssc) => ssc.stream(fileSource(join(dir, 'in'))).writeTo(fileSink(out)),
+      () => parts().length > 0,
+    );
+    return parts().map((name) => readFileSync(join(out, name), 'utf8'));
+  };
+  for (const checkpoint of ['out', 'out/checkpoint', 'out/a_b/c.d'])
+    await expect(copy(checkpoint), checkpoint).rejects.toThrow('would pass for output');
+  for (const checkpoint of ['out/_checkpoint', 'out/.state/job', 'out-checkpoint'])
+    expect(await copy(checkpoint), checkpoint).toEqual(['a\n']);
+});
+
 test('CSV goes from source to sink and back, with the same columns in every file and run', async () => {
   const dir = tempDir({ 'in/1.csv': 'Report\r\nn;__proto__\r\n1;=A1\r\nragged\r\n2;"x\r\ny"\r\n' });
   const at = (name) => join(dir, name);

@@ -1,4 +1,4 @@
-// `npm run simulate`. See docs/testing.md.
+// `npm run simulate`. See docs/simulation.md.
 import { parseArgs } from 'node:util';
 import { errorMessage } from '@millrace/common';
 import { loadSimulator, type Simulator } from './build.js';

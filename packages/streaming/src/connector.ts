@@ -18,6 +18,8 @@ export interface ConnectorContext {
   /** Higher in each run over one checkpoint. */
   readonly epoch: number;
   readonly hasCheckpoint: boolean;
+  /** The checkpoint's absolute path or URL. Only the engine may write there. */
+  readonly checkpointLocation: string | undefined;
   /** The id of the first batch that this run will start. All earlier ones are committed. */
   readonly firstBatchId: number;
   /** Whether an earlier run planned that batch, and so may have written some of its output. */

@@ -1,4 +1,4 @@
-import { checkChoice, checkOptionNames, checkOutlastsDriver } from '@millrace/common';
+import { checkChoice, checkOptionNames, checkOutlastsDriver, MillraceError } from '@millrace/common';
 import { absoluteLocation, openStore } from '@millrace/storage';
 import type { ConnectorContext, Sink } from '@millrace/streaming';
 import { CSV_SINK_OPTIONS, type CsvSinkOptions, csvOptions } from './csv/options.js';
@@ -22,6 +22,17 @@ const claimOf = ({ queryId, epoch }: ConnectorContext, location: string): string
 export const isWrittenBy = (context: ConnectorContext, location: string): boolean =>
   inUse.has(claimOf(context, location));
 
+/** A consumer may move or delete any file under the folder that is not hidden, and would take the checkpoint along. */
+function checkHoldsNoCheckpoint(location: string, checkpoint: string | undefined): void {
+  const folder = location.replace(/\/?$/, '/');
+  if (checkpoint === undefined || !`${checkpoint}/`.startsWith(folder)) return;
+  if (/(^|\/)[._]/.test(checkpoint.slice(folder.length))) return;
+  const message = `The checkpoint ${checkpoint} is in the output folder ${location}, where its files would pass for output.`;
+  throw new MillraceError('OUTPUT_CONFLICT', message, {
+    hint: `Put it outside that folder, or under a name that starts with _, such as ${folder}_checkpoint.`,
+  });
+}
+
 /**
  * Writes each batch as whole files, exactly once. Every file under `dir` whose name does not start with `.` or `_` is
  * output that will never be written again or taken back.
@@ -42,6 +53,7 @@ export function fileSink<T>(dir: string, options: FileSinkOptions = {}): Sink<T>
     async open(context) {
       const claim = claimOf(context, location);
       if (inUse.has(claim)) throw sharedFolder(location);
+      checkHoldsNoCheckpoint(location, context.checkpointLocation);
       const writer = new FileWriter<T>(await openStore(location), context, settings);
       await writer.open();
       inUse.add(claim);

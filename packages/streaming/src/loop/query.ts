@@ -95,6 +95,7 @@ export class Query {
         },
         replaysFirstBatch: checkpoint.planned !== undefined,
         hasCheckpoint: checkpoint.store !== undefined,
+        checkpointLocation: checkpoint.store?.location,
         maxLineBytes: driver.config.get('input.maxLineLength'),
         checkEpoch: () => checkpoint.checkEpoch(),
         queryLedger: () => checkpoint.queryLedger(),
