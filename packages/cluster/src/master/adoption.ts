@@ -18,7 +18,7 @@ import {
 } from './state.js';
 
 /** Several times the longest wait between a worker's tries. Until then, what seems missing may just be on its way. */
-export const GATHERING_MS = 2000;
+const GATHERING_MS = 2000;
 const GATHERING = 'the master is waiting for its workers to come back';
 const SUPERSEDED = 'a later attempt of its driver has turned up';
 

@@ -120,7 +120,7 @@ function restartOrGiveUp(step: Step, driver: DriverRecord, limits: Supervision, 
 }
 
 /** Frees what an attempt's applications hold, without waiting for their links: the driver may be frozen. */
-export function endApplicationsOf(step: Step, { role }: AttemptRecord, { state, at, reason }: Ending): void {
+function endApplicationsOf(step: Step, { role }: AttemptRecord, { state, at, reason }: Ending): void {
   const error = new MillraceError('DRIVER_ENDED', `The master has given driver ${role.driverId} up: ${reason}.`);
   const all = applicationsOf(step.state, role.driverId).filter(
     ({ spec }) => (spec.driverAttempt ?? 1) === role.attempt,

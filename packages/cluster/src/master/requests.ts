@@ -6,7 +6,7 @@ import { killProcess, tellWorker } from './processes.js';
 import { type ApplicationRecord, applicationsOf, type DriverRecord, liveAttempt, type Step } from './state.js';
 
 /** Beyond its own deadline, so that a driver that can still act reports the miss itself, and has time to exit. */
-export const STOP_MARGIN_MS = 10_000;
+const STOP_MARGIN_MS = 10_000;
 const KILLED = 'it was killed';
 const OVERDUE = 'it missed the deadline of its stop';
 

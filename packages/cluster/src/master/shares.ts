@@ -25,7 +25,7 @@ const executorCoresOf = ({ spec }: Job): number => Number(spec.conf['executor.co
 const owedTo = ({ guaranteed, used, wanted }: Account): number => Math.max(0, Math.min(wanted, guaranteed - used));
 
 /** A job whose queue has since been removed from the master's settings runs on in the default one. */
-export const queueOf = ({ spec }: Job, queues: Queues): string =>
+const queueOf = ({ spec }: Job, queues: Queues): string =>
   queues.has(spec.conf.queue ?? '') ? (spec.conf.queue as string) : DEFAULT_QUEUE;
 
 /**
