@@ -4,7 +4,7 @@ import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Receiver, StreamingContext, socketSource } from 'millrace';
 import { expect, onTestFinished, test } from 'vitest';
-import { until } from './harness.js';
+import { runMillrace, tempDir, until } from './harness.js';
 
 const upTo = (count) => Array.from({ length: count }, (_, index) => index + 1);
 
@@ -67,6 +67,35 @@ test('receivers run side by side, and each goes on from its position however it 
     expect(errors, name).toEqual([expect.stringContaining(reasons[name]), expect.stringContaining(reasons[name])]);
   }
   expect(streams.throws.executors[0]).not.toBe(streams.crashes.executors[0]);
+});
+
+test.each([
+  { deaths: 3, code: 0, says: 'loaded 4 times' },
+  { deaths: 4, code: 1, says: 'process.exit(7)' },
+])('a receiver whose first $deaths threads die as they load ends with $code', async ({ deaths, code, says }) => {
+  const dir = tempDir({
+    'frail.ts': `
+      import { appendFileSync, statSync } from 'node:fs';
+      import { isMainThread } from 'node:worker_threads';
+      import { Receiver } from 'millrace';
+      if (!isMainThread) {
+        appendFileSync('loads', '.');
+        if (statSync('loads').size <= ${deaths}) process.exit(7);
+      }
+      export class Frail extends Receiver { onStart() {} }`,
+    'main.ts': `
+      import { statSync } from 'node:fs';
+      import { StreamingContext } from 'millrace';
+      import { Frail } from './frail.js';
+      const ssc = new StreamingContext({ batchInterval: '1h' });
+      ssc.stream(new Frail()).foreachRDD(() => {});
+      await ssc.start();
+      console.log('loaded', statSync('loads').size, 'times');
+      await ssc.stop();`,
+  });
+  const ended = await runMillrace(['submit', '--master', 'local[1]', 'main.ts'], { cwd: dir });
+  expect(ended.code, ended.stderr).toBe(code);
+  expect(code === 0 ? ended.stdout : ended.stderr).toContain(says);
 });
 
 test('a position counts as it was when it was given, and a bad call is refused without harm', async () => {

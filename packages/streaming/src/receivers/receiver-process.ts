@@ -163,7 +163,9 @@ export class ReceiverProcess {
   #ended(error: Error | undefined): void {
     const lost = errorCode(error) === 'EXECUTOR_LOST';
     const settled = this.#gone();
-    if (error && !lost && !this.#everStarted) {
+    // One death may be the machine's doing. Code that can never load must fail the start, and not hang it.
+    const isLastTry = !this.#everStarted && this.#crashes + 1 >= this.#driver.config.get('task.maxFailures');
+    if (error && !lost && isLastTry) {
       this.#wanted = false;
       this.#firstStart.reject(error);
     } else if (errorCode(error)?.startsWith('STORE_')) {
