@@ -116,6 +116,17 @@ test('a position counts as it was when it was given, and a bad call is refused w
   expect(careless.records).toEqual(['BAD_ARGUMENT', expect.stringMatching(/^[A-Z_]+$/), 'resumed at 1']);
 });
 
+test("a receiver's thread has a small young generation, which cannot creep up for hours", async () => {
+  class Limits extends Receiver {
+    onStart() {
+      return this.store([process.getBuiltinModule('node:worker_threads').resourceLimits.maxYoungGenerationSizeMb]);
+    }
+  }
+  const { limits } = await startStreams({ limits: new Limits() });
+  await until(() => limits.records.length > 0);
+  expect(limits.records).toEqual([12]);
+});
+
 test('a receiver that stops with a cause fails the stream', async () => {
   const { ssc } = await startStreams({
     doomed: new Counter((receiver) => receiver.stop('The password was refused.', new Error('403'))),

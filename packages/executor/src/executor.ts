@@ -41,7 +41,7 @@ export class Executor {
   readonly #options: ExecutorOptions;
   readonly #config: Config;
   readonly #blocks: BlockManager;
-  readonly #threadOptions: ThreadOptions;
+  readonly #daemonOptions: ThreadOptions;
   readonly #slots: TaskSlot[];
   readonly #daemons = new Map<number, Thread>();
   #link: DriverLink | undefined;
@@ -52,7 +52,7 @@ export class Executor {
     const { executorId, conf, scratchDir, bundlePath, filesDir, cores } = options;
     this.#options = options;
     this.#config = new Config(conf);
-    const { blockBytes, heap, spillBytes } = planMemory(
+    const { blockBytes, heap, daemonHeap, spillBytes } = planMemory(
       options.memoryBytes,
       cores,
       this.#config.get('memory.storageFraction'),
@@ -61,10 +61,11 @@ export class Executor {
     this.#blocks = new BlockManager(executorId, store, this.#config.get('network.timeout'));
     const setup = { executorId, conf, scratchDir, spillBytes, bundlePath, filesDir };
     const onOutage = (value: string): void => this.#send({ $case: 'outage', value });
-    this.#threadOptions = { entry: threadEntry, setup, heap, blocks: this.#blocks, onOutage };
+    const threadOptions = { entry: threadEntry, setup, heap, blocks: this.#blocks, onOutage };
+    this.#daemonOptions = { ...threadOptions, heap: daemonHeap };
     this.#slots = Array.from(
       { length: cores },
-      () => new TaskSlot(this.#threadOptions, (value) => this.#send({ $case: 'taskEnded', value })),
+      () => new TaskSlot(threadOptions, (value) => this.#send({ $case: 'taskEnded', value })),
     );
     for (const slot of this.#slots.slice(0, WARM_THREADS)) slot.warmUp();
   }
@@ -150,7 +151,7 @@ export class Executor {
       void this.#stopDaemon(id);
       this.#send({ $case: 'daemonEnded', value: { id, error } });
     };
-    const thread = new Thread(this.#threadOptions, (report) => {
+    const thread = new Thread(this.#daemonOptions, (report) => {
       if (report.kind === 'daemonMessage') this.#send({ $case: 'daemonMessage', value: { id, data: report.data } });
       else end(report.kind === 'crashed' ? report.error : undefined);
     });
