@@ -10,9 +10,9 @@ const SECRET = 'a-secret-for-the-dashboard-test';
 const MARKUP = `<img src=x onerror=alert(1)><script>alert(2)</script>${'w'.repeat(60)}`;
 const DASHBOARD = /http:\/\/127\.0\.0\.1:\d+/;
 
-/** One task fails for each time that the file `fail` is made. */
+/** One task fails for each time that the file `fail` is made: tasks run side by side, and only one can remove it. */
 const PROGRAM = `
-import { existsSync, unlinkSync } from 'node:fs';
+import { unlinkSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Receiver, StreamingContext } from 'millrace';
 const [dir, markup] = process.argv.slice(2);
@@ -27,8 +27,12 @@ const ssc = await StreamingContext.getOrCreate(dir + '/checkpoint', () => {
   ssc
     .stream(new Ticks(), { name: 'ticks' })
     .map((word) => {
-      if (!existsSync(dir + '/fail')) return [word, 1];
-      unlinkSync(dir + '/fail');
+      try {
+        unlinkSync(dir + '/fail');
+      } catch (error) {
+        if (error.code === 'ENOENT') return [word, 1];
+        throw error;
+      }
       throw new RangeError(markup);
     })
     .updateStateByKey((ones, total = 0) => total + ones.length, { name: 'total' })
