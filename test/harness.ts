@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { onTestFinished } from 'vitest';
+import { beforeEach, onTestFinished } from 'vitest';
 
 export const ROOT = fileURLToPath(new URL('..', import.meta.url));
 export const CLI = join(ROOT, 'dist/cli.js');
@@ -21,10 +21,18 @@ export async function until(probe, what = () => String(probe), timeoutMs = 45_00
   }
 }
 
+const folders = [];
+// Hooks run last to first, so this one runs when no process or stream of the test is left to write.
+beforeEach(() =>
+  onTestFinished(() => {
+    for (const dir of folders.splice(0)) rmSync(dir, { recursive: true, force: true, maxRetries: 5 });
+  }),
+);
+
 /** A folder outside the checkout that holds `files` (path to content). */
 export function tempDir(files = {}) {
   const dir = mkdtempSync(join(tmpdir(), 'millrace-test-'));
-  onTestFinished(() => rmSync(dir, { recursive: true, force: true, maxRetries: 5 }));
+  folders.push(dir);
   for (const [name, content] of Object.entries(files)) {
     mkdirSync(dirname(join(dir, name)), { recursive: true });
     writeFileSync(join(dir, name), content);
